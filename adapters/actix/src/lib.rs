@@ -1,0 +1,1 @@
+//! actix-web middleware and extractors for claimlayer.

@@ -1,0 +1,3 @@
+//! A wrapped provider and a relying party, in one process.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! A small OpenID provider that knows nothing of claimlayer.

@@ -1,0 +1,1 @@
+//! Verified identity claims for unmodified OpenID providers and their relying parties.

@@ -1,0 +1,1 @@
+//! End-to-end suites, in one binary to keep builds short.
