@@ -1,1 +1,7 @@
 //! End-to-end suites, in one binary to keep builds short.
+
+// A helper that cannot do its job should fail the test that called it.
+#![allow(clippy::unwrap_used)]
+
+#[macro_use]
+mod support;

@@ -1,0 +1,64 @@
+//! What the suites share: servers, a browser, a client and a provider that knows nothing of us.
+
+// Each suite uses its own part of this.
+#![allow(dead_code, unused_imports)]
+
+mod browser;
+mod client;
+mod clock;
+mod form;
+mod logs;
+mod params;
+mod reply;
+mod server;
+mod stand_in;
+mod tokens;
+
+pub(crate) use browser::{Browser, Page};
+pub(crate) use client::{Authorization, Client, Tokens};
+pub(crate) use clock::TestClock;
+pub(crate) use form::Form;
+pub(crate) use logs::Logs;
+pub(crate) use params::Params;
+pub(crate) use reply::{Reply, get, http, send};
+pub(crate) use server::{Framework, Port, Server};
+pub(crate) use stand_in::{Ending, Gzip, Habits, Received, StandIn, from_actix, to_actix};
+pub(crate) use tokens::{Alg, TestKey, half_hash, header_of, payload_of, random, unsigned, verify};
+
+/// Turns each `async fn name(framework)` into the tests `name::tower` and `name::actix`.
+macro_rules! on_both {
+    ($($(#[$meta:meta])* async fn $name:ident($framework:ident $(: $type:ty)?) $body:block)+) => {$(
+        async fn $name($framework: $crate::support::Framework) $body
+
+        mod $name {
+            $(#[$meta])*
+            #[tokio::test]
+            async fn tower() {
+                super::$name($crate::support::Framework::Tower).await;
+            }
+
+            $(#[$meta])*
+            #[tokio::test]
+            async fn actix() {
+                super::$name($crate::support::Framework::Actix).await;
+            }
+        }
+    )+};
+    // Naming functions that are written outside the macro lets rustfmt format them.
+    ($($name:ident),+ $(,)?) => {$(
+        mod $name {
+            #[tokio::test]
+            async fn tower() {
+                super::$name($crate::support::Framework::Tower).await;
+            }
+
+            #[tokio::test]
+            async fn actix() {
+                super::$name($crate::support::Framework::Actix).await;
+            }
+        }
+    )+};
+}
+
+#[cfg(test)]
+mod self_test;

@@ -1,0 +1,59 @@
+//! The ways in which real providers differ.
+
+use serde_json::Value;
+
+use crate::support::{Alg, TestKey};
+
+#[derive(Clone, Default)]
+pub(crate) struct Habits {
+    /// Read at the start, and by `StandIn::rotate_key`.
+    pub(crate) alg: Alg,
+    /// Read at the start, and by `StandIn::rotate_key`.
+    pub(crate) no_kid: bool,
+    /// Such as Keycloak's `/realms/test`. Read at the start.
+    pub(crate) issuer_path: &'static str,
+    pub(crate) ending: Ending,
+    /// How often it sends the browser back through its authorization endpoint, as Hydra does.
+    pub(crate) returns: usize,
+    /// As Keycloak, Dex and Hydra do. Otherwise it drops them.
+    pub(crate) refuses_unknown_scopes: bool,
+    pub(crate) gzip: Gzip,
+    pub(crate) signs_userinfo: bool,
+    pub(crate) encrypts_id_tokens: bool,
+    /// Goes into every ID token and UserInfo answer.
+    pub(crate) own_verified_claims: Option<Value>,
+    /// `/out?to=URL` redirects to any URL.
+    pub(crate) open_redirect: bool,
+    /// Gives tokens to whichever client brings the code.
+    pub(crate) any_client_redeems: bool,
+    /// Does not rotate refresh tokens, and leaves them out of a refresh's answer.
+    pub(crate) keeps_refresh_tokens: bool,
+    /// Signs with this key in place of the one that it publishes.
+    pub(crate) signs_with: Option<TestKey>,
+    pub(crate) edit_id_token: Option<fn(&mut Value)>,
+    pub(crate) edit_userinfo: Option<fn(&mut Value)>,
+    pub(crate) edit_metadata: Option<fn(&mut Value)>,
+    /// Paths that answer 503, such as `/jwks`.
+    pub(crate) down: Vec<&'static str>,
+}
+
+/// How the browser is sent to the client.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) enum Ending {
+    #[default]
+    SeeOther,
+    /// 202 with `Location`, as Rauthy does.
+    Accepted,
+    /// 303 with `HX-Redirect` and `Location`, as Kanidm does.
+    HxRedirect,
+    /// 200 with `HX-Redirect` alone.
+    HxRedirectAlone,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Gzip {
+    #[default]
+    Never,
+    WhenAccepted,
+    Always,
+}

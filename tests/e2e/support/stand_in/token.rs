@@ -1,0 +1,240 @@
+//! The endpoints that a client calls.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use josekit::jwe::{self, JweHeader};
+use serde_json::{Value, json};
+
+use super::{Grant, Outcome, Received, StandIn, State, json_response, oauth_error, respond};
+use crate::support::tokens::pkce_challenge;
+use crate::support::{Params, half_hash, random};
+
+const CODE_SECONDS: u64 = 60;
+const TOKEN_SECONDS: u64 = 3600;
+
+impl State {
+    pub(super) fn token(&mut self, request: &Received) -> Outcome {
+        let client = self.authenticate(request)?;
+        let form = request.params();
+        let (grant, refresh_grant) = match form.get("grant_type") {
+            Some("authorization_code") => {
+                let grant = self
+                    .redeem(&client, &form)
+                    .ok_or_else(|| oauth_error(400, "invalid_grant"))?;
+                (grant.clone(), Some(grant))
+            }
+            Some("refresh_token") => self.refresh(&client, &form)?,
+            _ => return Err(oauth_error(400, "unsupported_grant_type")),
+        };
+        let access_token = self.access_token(&grant);
+        let mut answer = json!({
+            "access_token": access_token,
+            "token_type": "Bearer",
+            "expires_in": TOKEN_SECONDS,
+            "scope": grant.scope,
+        });
+        if grant.scope.split(' ').any(|scope| scope == "openid") {
+            answer["id_token"] = json!(self.id_token(&grant, Some(&access_token), None));
+        }
+        if let Some(grant) = refresh_grant {
+            let token = random("refresh");
+            answer["refresh_token"] = json!(token);
+            self.refresh_tokens.insert(token, grant);
+        }
+        Ok(json_response(200, &answer))
+    }
+
+    pub(super) fn userinfo(&self, request: &Received) -> Outcome {
+        let form = request.params();
+        let bearer = request
+            .header("authorization")
+            .and_then(|value| value.split_once(' '));
+        let token = bearer.map(|(_, token)| token).or(form.get("access_token"));
+        let Some(grant) = self.active(token) else {
+            let challenge = [("www-authenticate", r#"Bearer error="invalid_token""#)];
+            return Err(Box::new(respond(401, &challenge, "")));
+        };
+        let mut claims = json!({"sub": grant.user, "email": format!("{}@example.com", grant.user)});
+        if self.habits.signs_userinfo {
+            claims["iss"] = json!(self.issuer);
+            claims["aud"] = json!(grant.client);
+        }
+        let claims = self.finish(claims, self.habits.edit_userinfo);
+        Ok(if self.habits.signs_userinfo {
+            respond(
+                200,
+                &[("content-type", "application/jwt")],
+                self.sign(&claims),
+            )
+        } else {
+            json_response(200, &claims)
+        })
+    }
+
+    pub(super) fn introspect(&self, request: &Received) -> Outcome {
+        self.authenticate(request)?;
+        let answer = match self.active(request.params().get("token")) {
+            Some(grant) => json!({
+                "active": true,
+                "token_type": "Bearer",
+                "sub": grant.user,
+                "client_id": grant.client,
+                "scope": grant.scope,
+                "exp": grant.issued_at + TOKEN_SECONDS,
+            }),
+            None => json!({"active": false}),
+        };
+        Ok(json_response(200, &answer))
+    }
+
+    pub(super) fn revoke(&mut self, request: &Received) -> Outcome {
+        let client = self.authenticate(request)?;
+        let form = request.params();
+        for tokens in [&mut self.access_tokens, &mut self.refresh_tokens] {
+            tokens.retain(|token, grant| {
+                Some(token.as_str()) != form.get("token") || grant.client != client
+            });
+        }
+        Ok(respond(200, &[], ""))
+    }
+
+    /// The client's id, by `client_secret_basic` or `client_secret_post`.
+    pub(super) fn authenticate(&self, request: &Received) -> Outcome<String> {
+        let form = request.params();
+        let basic = request.header("authorization").and_then(|value| {
+            String::from_utf8(STANDARD.decode(value.strip_prefix("Basic ")?).ok()?).ok()
+        });
+        let in_form = form.get("client_id").zip(form.get("client_secret"));
+        match basic
+            .as_deref()
+            .and_then(|pair| pair.split_once(':'))
+            .or(in_form)
+        {
+            Some((id, secret))
+                if self.redirect_uris.contains_key(id) && secret == StandIn::secret_of(id) =>
+            {
+                Ok(id.into())
+            }
+            _ => Err(oauth_error(401, "invalid_client")),
+        }
+    }
+
+    pub(super) fn access_token(&mut self, grant: &Grant) -> String {
+        let token = random("access");
+        self.access_tokens.insert(
+            token.clone(),
+            Grant {
+                issued_at: self.clock.unix(),
+                ..grant.clone()
+            },
+        );
+        token
+    }
+
+    pub(super) fn id_token(
+        &self,
+        grant: &Grant,
+        access: Option<&str>,
+        code: Option<&str>,
+    ) -> String {
+        let now = self.clock.unix();
+        let mut claims = json!({
+            "iss": self.issuer,
+            "sub": grant.user,
+            "aud": grant.client,
+            "iat": now,
+            "exp": now + TOKEN_SECONDS,
+            "auth_time": grant.issued_at,
+        });
+        let hash = |value| half_hash(self.habits.alg.name(), value);
+        let acr = grant
+            .request
+            .get("acr_values")
+            .and_then(|all| all.split(' ').next());
+        let optional = [
+            ("nonce", grant.request.get("nonce").map(String::from)),
+            ("acr", acr.map(String::from)),
+            ("at_hash", access.map(hash)),
+            ("c_hash", code.map(hash)),
+        ];
+        for (name, value) in optional {
+            if let Some(value) = value {
+                claims[name] = json!(value);
+            }
+        }
+        let signed = self.sign(&self.finish(claims, self.habits.edit_id_token));
+        if !self.habits.encrypts_id_tokens {
+            return signed;
+        }
+        let mut header = JweHeader::new();
+        header.set_content_encryption("A256GCM");
+        header.set_content_type("JWT");
+        let encrypter = jwe::Dir.encrypter_from_bytes([7; 32]).unwrap();
+        jwe::serialize_compact(signed.as_bytes(), &header, &encrypter).unwrap()
+    }
+
+    fn redeem(&mut self, client: &str, form: &Params) -> Option<Grant> {
+        let code = form.get("code")?;
+        let grant = self.codes.get(code)?;
+        let challenge = form.get("code_verifier").map(pkce_challenge);
+        let valid = (grant.client == client || self.habits.any_client_redeems)
+            && self.clock.unix() < grant.issued_at + CODE_SECONDS
+            && grant.request.get("redirect_uri") == form.get("redirect_uri")
+            && grant
+                .request
+                .get("code_challenge")
+                .is_none_or(|c| Some(c) == challenge.as_deref());
+        valid.then(|| Grant {
+            client: client.into(),
+            ..self.codes.remove(code).unwrap()
+        })
+    }
+
+    /// The grants of the new access token and, when it rotates, of the new refresh token.
+    fn refresh(&mut self, client: &str, form: &Params) -> Outcome<(Grant, Option<Grant>)> {
+        let token = form.get("refresh_token").unwrap_or_default();
+        let whole = self
+            .refresh_tokens
+            .get(token)
+            .filter(|grant| grant.client == client)
+            .cloned();
+        let whole = whole.ok_or_else(|| oauth_error(400, "invalid_grant"))?;
+        let scope = form.get("scope").unwrap_or(&whole.scope).to_owned();
+        if !scope
+            .split(' ')
+            .all(|asked| whole.scope.split(' ').any(|held| held == asked))
+        {
+            return Err(oauth_error(400, "invalid_scope"));
+        }
+        let rotated = if self.habits.keeps_refresh_tokens {
+            None
+        } else {
+            self.refresh_tokens.remove(token)
+        };
+        Ok((Grant { scope, ..whole }, rotated))
+    }
+
+    fn active(&self, access_token: Option<&str>) -> Option<&Grant> {
+        let grant = self.access_tokens.get(access_token?)?;
+        (self.clock.unix() < grant.issued_at + TOKEN_SECONDS).then_some(grant)
+    }
+
+    fn finish(&self, mut claims: Value, edit: Option<fn(&mut Value)>) -> Value {
+        if let Some(own) = &self.habits.own_verified_claims {
+            claims["verified_claims"] = own.clone();
+        }
+        if let Some(edit) = edit {
+            edit(&mut claims);
+        }
+        claims
+    }
+
+    fn sign(&self, claims: &Value) -> String {
+        self.habits
+            .signs_with
+            .as_ref()
+            .or(self.keys.last())
+            .unwrap()
+            .sign(claims)
+    }
+}
