@@ -1,1 +1,21 @@
 //! Verified identity claims for unmodified OpenID providers and their relying parties.
+
+// Each role uses only part of the shared plumbing.
+#![cfg_attr(
+    not(all(feature = "provider", feature = "relying-party")),
+    allow(dead_code, unused_imports)
+)]
+
+#[doc(hidden)]
+pub mod adapter;
+mod clock;
+mod error;
+pub mod jose;
+mod json;
+pub mod store;
+mod web;
+
+pub use adapter::tower::{Layer, ResponseFuture, Service};
+pub use async_trait::async_trait;
+pub use clock::{Clock, SystemClock};
+pub use error::{BoxError, ConfigError};

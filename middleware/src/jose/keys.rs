@@ -1,0 +1,208 @@
+use std::fmt;
+use std::sync::Arc;
+
+use serde::Serialize;
+use serde_json::value::RawValue;
+
+use super::public_key::Jwk;
+use super::secret::ServerKey;
+use super::{Algorithm, KeyError, PublicKey, Signer, SigningKey, base64url, key_set};
+use crate::json::{self, Object};
+
+/// The layer's signing keys, and the server key that seals what it stores.
+///
+/// Every signing key is published. For each algorithm the first key that fits signs; later ones
+/// only keep earlier tokens verifiable. Saved, it is a private JWK Set whose one `oct` key is the
+/// server key. Replicas must share it.
+#[derive(Clone)]
+pub struct Keys {
+    server_key: ServerKey,
+    entries: Vec<Entry>,
+}
+
+#[derive(Clone)]
+enum Entry {
+    Local(SigningKey),
+    External(Arc<dyn Signer>),
+    Retired(PublicKey),
+}
+
+impl Keys {
+    /// A new server key, and a key for each of RS256, PS256, ES256, ES384, ES512, ES256K and EdDSA.
+    pub fn generate() -> Result<Self, KeyError> {
+        use Algorithm::{ES256, ES256K, ES384, ES512, EdDSA, PS256, RS256};
+        Self::generate_for([RS256, PS256, ES256, ES384, ES512, ES256K, EdDSA])
+    }
+
+    /// A new server key, and a key for each of these algorithms.
+    pub fn generate_for(algorithms: impl IntoIterator<Item = Algorithm>) -> Result<Self, KeyError> {
+        let entries = algorithms
+            .into_iter()
+            .map(|alg| SigningKey::generate(alg).map(Entry::Local));
+        Ok(Self {
+            server_key: ServerKey::generate(),
+            entries: entries.collect::<Result<_, _>>()?,
+        })
+    }
+
+    /// Reads a private JWK Set. A key without its private half is published but never signs.
+    pub fn from_json(json: impl AsRef<[u8]>) -> Result<Self, KeyError> {
+        let (mut server_key, mut entries) = (None, Vec::new());
+        for (index, raw) in key_set::entries(json.as_ref())?.into_iter().enumerate() {
+            let at = |cause: &dyn fmt::Display| KeyError::new(format!("/keys/{index}: {cause}"));
+            let jwk = Object::parse(raw.get().as_bytes()).ok_or_else(|| at(&"not an object"))?;
+            if jwk.get::<String>("kty").as_deref() != Some("oct") {
+                let entry = match jwk.has("d") {
+                    true => SigningKey::from_jwk(raw.get()).map(Entry::Local),
+                    false => PublicKey::from_jwk(raw.get()).map(Entry::Retired),
+                };
+                entries.push(entry.map_err(|cause| at(&cause))?);
+                continue;
+            }
+            let key = (jwk
+                .get::<String>("k")
+                .and_then(|k| base64url::decode_any(&k)))
+            .and_then(|bytes| ServerKey::from_bytes(&bytes))
+            .ok_or_else(|| at(&"the server key's k must be at least 32 bytes of base64url"))?;
+            if server_key.replace(key).is_some() {
+                return Err(at(&"a second oct key; keep only the server key"));
+            }
+        }
+        let server_key = server_key.ok_or_else(|| {
+            KeyError::new(r#"there is no server key; add {"kty": "oct", "k": "<32 random bytes as base64url>"} to "keys""#)
+        })?;
+        Ok(Self {
+            server_key,
+            entries,
+        })
+    }
+
+    /// Puts a signer in front, so that it signs for its algorithms from now on.
+    #[must_use]
+    pub fn with_signer(mut self, signer: impl Signer) -> Self {
+        self.entries.insert(0, Entry::External(Arc::new(signer)));
+        self
+    }
+
+    /// The same server key with a new key in front of each local one that signs today.
+    ///
+    /// The keys that signed until now stay published, and those before them are dropped. So
+    /// rotate no more often than your longest-lived token or credential lasts.
+    pub fn rotated(&self) -> Result<Self, KeyError> {
+        let mut entries = Vec::new();
+        let mut retired = Vec::new();
+        for entry in self.entries.iter().filter(|entry| self.is_active(entry)) {
+            match (
+                entry,
+                entry
+                    .public_key()
+                    .algorithms()
+                    .find(|alg| self.signs(entry, *alg)),
+            ) {
+                (Entry::Local(_), Some(alg)) => {
+                    entries.push(Entry::Local(SigningKey::generate(alg)?));
+                    retired.push(entry.clone());
+                }
+                _ => entries.push(entry.clone()),
+            }
+        }
+        entries.append(&mut retired);
+        Ok(Self {
+            server_key: self.server_key.clone(),
+            entries,
+        })
+    }
+
+    /// The private JWK Set, to be kept secret. An external signer appears as its public key.
+    pub fn to_private_json(&self) -> String {
+        let mut server_key = Object::default();
+        server_key.set("kty", "oct");
+        server_key.set("kid", "server-key");
+        server_key.set("k", &base64url::encode(self.server_key.as_bytes()));
+        let signing = self.entries.iter().map(|entry| match entry {
+            Entry::Local(key) => key.to_private_jwk().to_owned(),
+            _ => json::to_string(entry.public_key()),
+        });
+        let lines: Vec<_> = signing.chain([server_key.to_json()]).collect();
+        format!("{{\"keys\": [\n  {}\n]}}\n", lines.join(",\n  "))
+    }
+
+    /// The public JWK Set.
+    pub fn to_public_json(&self) -> String {
+        #[derive(Serialize)]
+        struct Set {
+            keys: Vec<Box<RawValue>>,
+        }
+        json::to_string(&Set {
+            keys: self.public_keys().filter_map(Self::published).collect(),
+        })
+    }
+
+    /// A key as a key set shows it, always with a `kid`.
+    pub(crate) fn published(key: &PublicKey) -> Option<Box<RawValue>> {
+        let jwk = Jwk {
+            kid: Some(key.name().to_owned()),
+            usage: Some("sig".to_owned()),
+            ..key.jwk().clone()
+        };
+        serde_json::value::to_raw_value(&jwk).ok()
+    }
+
+    /// Each key once, although a signer may also have been read back as a public key.
+    pub(crate) fn public_keys(&self) -> impl Iterator<Item = &PublicKey> {
+        let keys = || self.entries.iter().map(Entry::public_key);
+        keys().enumerate().filter_map(move |(index, key)| {
+            let repeated = keys()
+                .take(index)
+                .any(|other| other == key && other.name() == key.name());
+            (!repeated).then_some(key)
+        })
+    }
+
+    pub(crate) fn signer(&self, alg: Algorithm) -> Option<&dyn Signer> {
+        let mut signers = self.entries.iter().filter_map(Entry::signer);
+        signers.find(|signer| signer.public_key().fits(alg))
+    }
+
+    pub(crate) fn server_key(&self) -> &ServerKey {
+        &self.server_key
+    }
+
+    fn signs(&self, entry: &Entry, alg: Algorithm) -> bool {
+        entry.signer().is_some()
+            && self
+                .signer(alg)
+                .is_some_and(|signer| signer.public_key() == entry.public_key())
+    }
+
+    fn is_active(&self, entry: &Entry) -> bool {
+        entry
+            .public_key()
+            .algorithms()
+            .any(|alg| self.signs(entry, alg))
+    }
+}
+
+impl Entry {
+    fn public_key(&self) -> &PublicKey {
+        match self {
+            Self::Local(key) => key.public_key(),
+            Self::External(signer) => signer.public_key(),
+            Self::Retired(key) => key,
+        }
+    }
+
+    fn signer(&self) -> Option<&dyn Signer> {
+        match self {
+            Self::Local(key) => Some(key),
+            Self::External(signer) => Some(&**signer),
+            Self::Retired(_) => None,
+        }
+    }
+}
+
+impl fmt::Debug for Keys {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.public_keys()).finish()
+    }
+}

@@ -1,0 +1,76 @@
+//! Random secrets, and the server key from which storage keys are derived.
+
+use aws_lc_rs::{constant_time, digest, hmac};
+
+use super::base64url;
+
+/// 256 random bits as base64url.
+pub(crate) fn random() -> String {
+    base64url::encode(random_bytes::<32>())
+}
+
+pub(crate) fn random_bytes<const N: usize>() -> [u8; N] {
+    let mut bytes = [0; N];
+    // AWS-LC aborts the process itself when the system has no randomness; it never returns this.
+    aws_lc_rs::rand::fill(&mut bytes).expect("the system's random generator works");
+    bytes
+}
+
+/// Compares in constant time.
+pub(crate) fn equal(a: impl AsRef<[u8]>, b: impl AsRef<[u8]>) -> bool {
+    constant_time::verify_slices_are_equal(a.as_ref(), b.as_ref()).is_ok()
+}
+
+/// SHA-256 as base64url.
+pub(crate) fn sha256(bytes: impl AsRef<[u8]>) -> String {
+    base64url::encode(digest::digest(&digest::SHA256, bytes.as_ref()))
+}
+
+/// The long-lived secret that replicas share. It outlives every signing key.
+#[derive(Clone)]
+pub(crate) struct ServerKey {
+    bytes: Vec<u8>,
+    key: hmac::Key,
+}
+
+impl ServerKey {
+    pub(crate) const MIN_LEN: usize = 32;
+
+    pub(crate) fn generate() -> Self {
+        let bytes = random_bytes::<{ Self::MIN_LEN }>();
+        Self {
+            key: hmac::Key::new(hmac::HMAC_SHA256, &bytes),
+            bytes: bytes.to_vec(),
+        }
+    }
+
+    /// `None` if there are fewer than [`MIN_LEN`](Self::MIN_LEN) bytes.
+    pub(crate) fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        (bytes.len() >= Self::MIN_LEN).then(|| Self {
+            key: hmac::Key::new(hmac::HMAC_SHA256, bytes),
+            bytes: bytes.to_vec(),
+        })
+    }
+
+    pub(crate) fn as_bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    /// HMAC-SHA-256 over the parts, each after its length, so that no two lists collide.
+    pub(crate) fn derive(&self, parts: &[&str]) -> [u8; 32] {
+        let mut context = hmac::Context::with_key(&self.key);
+        for part in parts {
+            context.update(&(part.len() as u64).to_be_bytes());
+            context.update(part.as_bytes());
+        }
+        let mut out = [0; 32];
+        out.copy_from_slice(context.sign().as_ref());
+        out
+    }
+
+    /// The first `len` bytes of [`derive`](Self::derive), as base64url.
+    pub(crate) fn tag(&self, parts: &[&str], len: usize) -> String {
+        let derived = self.derive(parts);
+        base64url::encode(derived.get(..len).unwrap_or(&derived))
+    }
+}
