@@ -8,6 +8,7 @@
 
 #[doc(hidden)]
 pub mod adapter;
+pub mod assurance;
 mod clock;
 mod error;
 pub mod jose;

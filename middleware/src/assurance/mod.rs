@@ -1,0 +1,44 @@
+//! `verified_claims` of OpenID Connect for Identity Assurance 1.0: the model, the request, and the
+//! filter that decides what a request releases. Nothing here does I/O.
+//!
+//! ```
+//! use claimlayer::assurance::{Allowance, Record, VerifiedClaimsRequest};
+//! use serde_json::json;
+//! use std::time::SystemTime;
+//!
+//! let records = [Record::from_json(json!({
+//!     "verification": {"trust_framework": "eidas", "assurance_level": "high"},
+//!     "claims": {"given_name": "Test", "family_name": "Person", "birthdate": "1990-05-17"},
+//! }))?];
+//! let request = VerifiedClaimsRequest::from_json(&json!({
+//!     "verification": {"trust_framework": {"value": "eidas"}},
+//!     "claims": {"given_name": null, "birthdate": null},
+//! }))?;
+//! let allowance = Allowance::claims(["given_name", "family_name"]);
+//!
+//! let release = request.filter(&records, &allowance, SystemTime::now());
+//! assert_eq!(
+//!     serde_json::to_value(release)?,
+//!     json!({"verification": {"trust_framework": "eidas"}, "claims": {"given_name": "Test"}}),
+//! );
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod allowance;
+mod comparison;
+mod filter;
+mod model;
+mod names;
+mod record;
+mod request;
+mod supported;
+
+pub use allowance::Allowance;
+pub use filter::{Omission, Reason, Release};
+pub use model::*;
+pub(crate) use names::base_name;
+pub use record::{Record, RecordError};
+pub use request::{
+    ClaimsRequest, RequestError, RequestLimits, RequestedClaim, VerifiedClaimsRequest,
+};
+pub use supported::Supported;

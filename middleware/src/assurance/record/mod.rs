@@ -1,0 +1,128 @@
+//! A stored `{verification, claims}`, checked and prepared once so that filtering it is cheap.
+
+pub(super) mod schema;
+pub(super) mod tree;
+
+use std::{fmt, sync::Arc};
+
+use serde::{Deserialize, Deserializer};
+use serde_json::Value;
+
+use super::{VerifiedClaims, names::Pointer};
+use tree::Tree;
+
+/// One person's verified data under one trust framework. Cheap to clone.
+///
+/// Making a record does the work that does not depend on a request, so keep it where you can.
+#[derive(Clone)]
+pub struct Record(Arc<Tree>);
+
+impl Record {
+    /// Reads one `{verification, claims}` object.
+    ///
+    /// A flawed part, such as a member of the wrong type or a malformed attachment, is left out and
+    /// logged by its JSON pointer.
+    ///
+    /// # Errors
+    ///
+    /// When it is not an object or has no `verification.trust_framework`.
+    pub fn from_json(json: Value) -> Result<Self, RecordError> {
+        Self::read(json, &Pointer::Root)
+    }
+
+    /// Reads one record or an array of them, bare or under `verified_claims`. A record that cannot
+    /// be read does not affect the others. `null` holds no record.
+    pub fn list(mut json: Value) -> (Vec<Self>, Vec<RecordError>) {
+        let (json, at) = match json.get_mut("verified_claims") {
+            Some(inner) => (inner.take(), Pointer::Root.member("verified_claims")),
+            None => (json, Pointer::Root),
+        };
+        let (mut records, mut errors) = (Vec::new(), Vec::new());
+        let mut read = |json, at: &Pointer<'_>| match Self::read(json, at) {
+            Ok(record) => records.push(record),
+            Err(error) => errors.push(error),
+        };
+        match json {
+            Value::Null => {}
+            Value::Array(items) => {
+                for (index, item) in items.into_iter().enumerate() {
+                    read(item, &at.index(index));
+                }
+            }
+            one => read(one, &at),
+        }
+        (records, errors)
+    }
+
+    /// The trust framework under which the claims were verified.
+    pub fn trust_framework(&self) -> &str {
+        &self.0.trust_framework
+    }
+
+    /// The names of the claims that the record holds, with language tags in lower case.
+    pub fn claim_names(&self) -> impl Iterator<Item = &str> {
+        self.0.claims.children().iter().map(|claim| &*claim.name)
+    }
+
+    pub(super) fn tree(&self) -> &Tree {
+        &self.0
+    }
+
+    fn read(mut json: Value, at: &Pointer<'_>) -> Result<Self, RecordError> {
+        schema::conform(&mut json, at)?;
+        Ok(Self(Arc::new(Tree::new(&json))))
+    }
+}
+
+impl TryFrom<&VerifiedClaims> for Record {
+    type Error = RecordError;
+
+    fn try_from(element: &VerifiedClaims) -> Result<Self, RecordError> {
+        Self::from_json(element.to_json())
+    }
+}
+
+impl TryFrom<VerifiedClaims> for Record {
+    type Error = RecordError;
+
+    fn try_from(element: VerifiedClaims) -> Result<Self, RecordError> {
+        Self::try_from(&element)
+    }
+}
+
+impl<'de> Deserialize<'de> for Record {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::from_json(Value::deserialize(deserializer)?).map_err(serde::de::Error::custom)
+    }
+}
+
+impl fmt::Debug for Record {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Record")
+            .field("trust_framework", &self.trust_framework())
+            .field("claims", &self.claim_names().collect::<Vec<_>>())
+            .finish_non_exhaustive()
+    }
+}
+
+/// Why a `{verification, claims}` object cannot be used at all. It quotes no value.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("unusable verified claims at \"{pointer}\": {problem}")]
+pub struct RecordError {
+    pointer: String,
+    problem: &'static str,
+}
+
+impl RecordError {
+    /// The JSON pointer of the fault, from the root of what was read.
+    pub fn pointer(&self) -> &str {
+        &self.pointer
+    }
+
+    pub(super) fn new(at: &Pointer<'_>, problem: &'static str) -> Self {
+        Self {
+            pointer: at.to_string(),
+            problem,
+        }
+    }
+}

@@ -1,0 +1,391 @@
+//! The structure that the specification's schema gives a record, and the removal of what breaks it.
+
+use std::collections::HashSet;
+
+use serde_json::{Map, Value};
+
+use super::RecordError;
+use crate::assurance::names::Pointer;
+
+/// Removes and logs each flawed part, so that whatever is released later is well formed.
+pub(in crate::assurance) fn conform(
+    record: &mut Value,
+    at: &Pointer<'_>,
+) -> Result<(), RecordError> {
+    let framework = record
+        .get("verification")
+        .and_then(|it| it.get("trust_framework"));
+    let has_framework = framework
+        .and_then(Value::as_str)
+        .is_some_and(|name| !name.is_empty());
+    let Value::Object(members) = record else {
+        return Err(RecordError::new(
+            at,
+            "must be an object with verification and claims",
+        ));
+    };
+    if !has_framework {
+        return Err(RecordError::new(
+            &at.member("verification").member("trust_framework"),
+            "must be a string that names the trust framework",
+        ));
+    }
+    conform_members(members, RECORD, at);
+    members.entry("claims").or_insert_with(|| Map::new().into());
+    Ok(())
+}
+
+/// Whether `value` can stay, once its own flawed parts are gone.
+fn keep(value: &mut Value, shape: Shape, at: &Pointer<'_>) -> bool {
+    let flaw = match (shape, value) {
+        (Shape::Any, _)
+        | (Shape::Text | Shape::TextOrNull, Value::String(_))
+        | (Shape::TextOrNull, Value::Null)
+        | (Shape::Boolean, Value::Bool(_))
+        | (Shape::Number, Value::Number(_)) => return true,
+        (_, Value::Null) => return false,
+        (Shape::Base64, Value::String(text)) if is_base64(text) => return true,
+        (Shape::MediaType, Value::String(text)) if is_media_type(text) => return true,
+        (Shape::List(item), Value::Array(items)) => {
+            let mut indexes = 0..;
+            items.retain_mut(|it| keep(it, *item, &at.index(indexes.next().unwrap_or_default())));
+            if let Shape::Text = item {
+                let mut seen = HashSet::new();
+                items.retain(|text| seen.insert(text.to_string()));
+            }
+            return !items.is_empty();
+        }
+        (Shape::Attachment, Value::Object(members))
+            if ["content", "url"].iter().all(|name| has(members, name)) =>
+        {
+            "must have either content or url, not both".to_owned()
+        }
+        (Shape::Object(_) | Shape::Evidence | Shape::Attachment, Value::Object(members)) => {
+            let known = shape.members(members);
+            conform_members(members, known, at);
+            match known
+                .iter()
+                .find(|it| it.role != Role::Optional && !has(members, it.name))
+            {
+                Some(missing) => format!("must have {}", missing.name),
+                None => return !members.is_empty(),
+            }
+        }
+        _ => format!("must be {}", shape.description()),
+    };
+    tracing::warn!(pointer = %at, flaw, "left out a flawed part of verified claims");
+    false
+}
+
+fn conform_members(members: &mut Map<String, Value>, known: &[Member], at: &Pointer<'_>) {
+    members.retain(|name, value| keep(value, Member::find(known, name).shape, &at.member(name)));
+}
+
+fn has(members: &Map<String, Value>, name: &str) -> bool {
+    members.get(name).is_some_and(|value| !value.is_null())
+}
+
+fn is_base64(text: &str) -> bool {
+    let data = text
+        .strip_suffix("==")
+        .or_else(|| text.strip_suffix('='))
+        .unwrap_or(text);
+    text.len().is_multiple_of(4)
+        && data
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'+' | b'/'))
+}
+
+fn is_media_type(text: &str) -> bool {
+    let is_name = |name: &str| {
+        !name.is_empty()
+            && name
+                .bytes()
+                .all(|byte| byte.is_ascii_alphanumeric() || b"!#$&^_.+-".contains(&byte))
+    };
+    text.split_once('/').is_some_and(|(kind, subtype)| {
+        is_name(kind) && is_name(subtype) && !matches!(kind, "multipart" | "message")
+    })
+}
+
+/// Whether the schema gives this name to a member anywhere under `verification`.
+pub(in crate::assurance) fn defines(name: &str) -> bool {
+    fn within(shape: Shape, name: &str) -> bool {
+        match shape {
+            Shape::Object(members) => members.iter().any(|member| {
+                member.name == name
+                    || (member.name != "derived_claims" && within(member.shape, name))
+            }),
+            Shape::List(item) => within(*item, name),
+            Shape::Evidence => [
+                DOCUMENT,
+                ELECTRONIC_RECORD,
+                VOUCH,
+                SIGNATURE,
+                OTHER_EVIDENCE,
+            ]
+            .into_iter()
+            .any(|kind| within(Shape::Object(kind), name)),
+            _ => false,
+        }
+    }
+    within(VERIFICATION, name)
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Shape {
+    Any,
+    Text,
+    TextOrNull,
+    Boolean,
+    Number,
+    Base64,
+    MediaType,
+    Object(&'static [Member]),
+    List(&'static Shape),
+    Evidence,
+    Attachment,
+}
+
+impl Shape {
+    /// The known members of an object of this shape.
+    pub(super) fn members(self, object: &Map<String, Value>) -> &'static [Member] {
+        match self {
+            Self::Object(members) => members,
+            Self::Attachment if has(object, "url") => EXTERNAL_ATTACHMENT,
+            Self::Attachment => EMBEDDED_ATTACHMENT,
+            Self::Evidence => match object.get("type").and_then(Value::as_str) {
+                Some("document") => DOCUMENT,
+                Some("electronic_record") => ELECTRONIC_RECORD,
+                Some("vouch") => VOUCH,
+                Some("electronic_signature") => SIGNATURE,
+                _ => OTHER_EVIDENCE,
+            },
+            _ => &[],
+        }
+    }
+
+    fn description(self) -> &'static str {
+        match self {
+            Self::Any | Self::Text | Self::TextOrNull => "a string",
+            Self::Boolean => "a boolean",
+            Self::Number => "a number",
+            Self::Base64 => "padded base64 on one line",
+            Self::MediaType => "a media type without parameters, and not multipart or message",
+            Self::List(_) => "an array",
+            Self::Object(_) | Self::Evidence | Self::Attachment => "an object",
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Member {
+    name: &'static str,
+    pub(super) shape: Shape,
+    pub(super) role: Role,
+}
+
+impl Member {
+    /// An unknown member is optional and may hold anything.
+    pub(super) fn find(known: &[Self], name: &str) -> Self {
+        known
+            .iter()
+            .find(|it| it.name == name)
+            .copied()
+            .unwrap_or(optional("", Shape::Any))
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::assurance) enum Role {
+    Optional,
+    /// Required, and says only what kind of thing its structure is: added unasked.
+    Classifier,
+    /// Required, but never added unasked: without it, its structure is left out.
+    Identifier,
+}
+
+const fn optional(name: &'static str, shape: Shape) -> Member {
+    Member {
+        name,
+        shape,
+        role: Role::Optional,
+    }
+}
+
+const fn text(name: &'static str) -> Member {
+    optional(name, Shape::Text)
+}
+
+const fn object(name: &'static str, members: &'static [Member]) -> Member {
+    optional(name, Shape::Object(members))
+}
+
+const fn classifier(name: &'static str) -> Member {
+    Member {
+        name,
+        shape: Shape::Text,
+        role: Role::Classifier,
+    }
+}
+
+const fn identifier(name: &'static str, shape: Shape) -> Member {
+    Member {
+        name,
+        shape,
+        role: Role::Identifier,
+    }
+}
+
+const RECORD: &[Member] = &[
+    optional("verification", VERIFICATION),
+    object("claims", CLAIMS),
+];
+
+pub(super) const VERIFICATION: Shape = Shape::Object(&[
+    classifier("trust_framework"),
+    text("assurance_level"),
+    object("assurance_process", ASSURANCE_PROCESS),
+    text("time"),
+    text("verification_process"),
+    optional("evidence", Shape::List(&Shape::Evidence)),
+    ATTACHMENTS,
+]);
+
+const ASSURANCE_PROCESS: &[Member] = &[
+    text("policy"),
+    text("procedure"),
+    optional(
+        "assurance_details",
+        Shape::List(&Shape::Object(ASSURANCE_DETAIL)),
+    ),
+];
+const ASSURANCE_DETAIL: &[Member] = &[
+    text("assurance_type"),
+    text("assurance_classification"),
+    optional("evidence_ref", Shape::List(&Shape::Object(EVIDENCE_REF))),
+];
+const EVIDENCE_REF: &[Member] = &[
+    identifier("check_id", Shape::Text),
+    object("evidence_metadata", &[text("evidence_classification")]),
+];
+
+const TYPE: Member = classifier("type");
+const CHECKS: Member = optional("check_details", Shape::List(&Shape::Object(CHECK)));
+const DERIVED: Member = object("derived_claims", CLAIMS);
+const ATTACHMENTS: Member = optional("attachments", Shape::List(&Shape::Attachment));
+
+const CHECK: &[Member] = &[
+    classifier("check_method"),
+    text("organization"),
+    text("check_id"),
+    text("time"),
+];
+const OTHER_EVIDENCE: &[Member] = &[TYPE, CHECKS, DERIVED, ATTACHMENTS];
+
+const DOCUMENT: &[Member] = &[
+    TYPE,
+    CHECKS,
+    DERIVED,
+    ATTACHMENTS,
+    object("document_details", DOCUMENT_DETAILS),
+];
+const DOCUMENT_DETAILS: &[Member] = &[
+    TYPE,
+    text("document_number"),
+    text("serial_number"),
+    text("date_of_issuance"),
+    text("date_of_expiry"),
+    object("issuer", AUTHORITY),
+];
+
+const ELECTRONIC_RECORD: &[Member] = &[
+    TYPE,
+    CHECKS,
+    DERIVED,
+    ATTACHMENTS,
+    object("record", RECORD_DETAILS),
+];
+const RECORD_DETAILS: &[Member] = &[
+    TYPE,
+    text("created_at"),
+    text("date_of_expiry"),
+    object("source", AUTHORITY),
+];
+
+const VOUCH: &[Member] = &[
+    TYPE,
+    CHECKS,
+    DERIVED,
+    ATTACHMENTS,
+    object("attestation", ATTESTATION),
+];
+const ATTESTATION: &[Member] = &[
+    TYPE,
+    text("reference_number"),
+    text("date_of_issuance"),
+    text("date_of_expiry"),
+    object("voucher", VOUCHER),
+];
+
+const SIGNATURE: &[Member] = &[
+    TYPE,
+    CHECKS,
+    DERIVED,
+    ATTACHMENTS,
+    classifier("signature_type"),
+    identifier("issuer", Shape::Text),
+    identifier("serial_number", Shape::Text),
+    text("created_at"),
+];
+
+const EMBEDDED_ATTACHMENT: &[Member] = &[
+    text("desc"),
+    text("type"),
+    identifier("content_type", Shape::MediaType),
+    identifier("content", Shape::Base64),
+];
+const EXTERNAL_ATTACHMENT: &[Member] = &[
+    text("desc"),
+    text("type"),
+    identifier("url", Shape::Text),
+    identifier("digest", Shape::Object(DIGEST)),
+    optional("access_token", Shape::TextOrNull),
+    optional("exp", Shape::Number),
+];
+const DIGEST: &[Member] = &[
+    identifier("alg", Shape::Text),
+    identifier("value", Shape::Base64),
+];
+
+#[rustfmt::skip]
+const AUTHORITY: &[Member] = &[
+    text("name"), text("jurisdiction"), text("formatted"), text("street_address"),
+    text("locality"), text("region"), text("postal_code"), text("country"), text("country_code"),
+];
+#[rustfmt::skip]
+const VOUCHER: &[Member] = &[
+    text("name"), text("birthdate"), text("occupation"), text("organization"), text("formatted"),
+    text("street_address"), text("locality"), text("region"), text("postal_code"), text("country"),
+    text("country_code"),
+];
+#[rustfmt::skip]
+const ADDRESS: &[Member] = &[
+    text("formatted"), text("street_address"), text("locality"), text("region"),
+    text("postal_code"), text("country"), text("country_code"),
+];
+#[rustfmt::skip]
+const CLAIMS: &[Member] = &[
+    text("sub"), text("name"), text("given_name"), text("family_name"), text("middle_name"),
+    text("nickname"), text("preferred_username"), text("profile"), text("picture"), text("website"),
+    text("email"), text("gender"), text("birthdate"), text("zoneinfo"), text("locale"),
+    text("phone_number"), text("birth_family_name"), text("birth_given_name"),
+    text("birth_middle_name"), text("salutation"), text("title"), text("msisdn"),
+    text("also_known_as"),
+    optional("email_verified", Shape::Boolean),
+    optional("phone_number_verified", Shape::Boolean),
+    optional("updated_at", Shape::Number),
+    optional("nationalities", Shape::List(&Shape::Text)),
+    object("address", ADDRESS),
+    object("place_of_birth", &[text("country"), text("region"), text("locality")]),
+];

@@ -1,0 +1,192 @@
+//! A record in the form that the filter reads: members sorted, values serialised, times parsed.
+
+use serde_json::{
+    Map, Value,
+    value::{RawValue, to_raw_value},
+};
+
+use super::schema::{Member, Role, Shape, VERIFICATION};
+use crate::assurance::{
+    allowance::Gate,
+    comparison::{canonical, last_second},
+    names::{self, base_name},
+};
+
+pub(in crate::assurance) struct Tree {
+    pub(in crate::assurance) trust_framework: Box<str>,
+    pub(in crate::assurance) verification: Node,
+    pub(in crate::assurance) claims: Node,
+    /// One more than the largest [`Node::id`].
+    pub(in crate::assurance) size: usize,
+}
+
+pub(in crate::assurance) struct Node {
+    pub(in crate::assurance) id: usize,
+    /// Empty for an entry of a list, folded for a claim.
+    pub(in crate::assurance) name: Box<str>,
+    pub(in crate::assurance) gate: Gate,
+    pub(in crate::assurance) role: Role,
+    pub(in crate::assurance) content: Content,
+}
+
+pub(in crate::assurance) enum Content {
+    /// Released and compared whole. Under `verification` it never holds an object, so nothing that
+    /// an allowance hides can be inside one.
+    Leaf(Leaf),
+    Structure(Box<[Node]>),
+    List(Box<[Node]>),
+    /// `claims` or `derived_claims`: leaves that the allow-list governs.
+    Claims(Box<[Node]>),
+}
+
+pub(in crate::assurance) struct Leaf {
+    pub(in crate::assurance) json: Box<RawValue>,
+    /// Only where it can differ from `json`.
+    canonical: Option<Box<str>>,
+    pub(in crate::assurance) last_second: Option<i64>,
+}
+
+impl Tree {
+    /// `record` has been through [`conform`](super::schema::conform).
+    pub(super) fn new(record: &Value) -> Self {
+        let mut builder = Builder::default();
+        let (verification, claims) = (&record["verification"], &record["claims"]);
+        let trust_framework = verification["trust_framework"]
+            .as_str()
+            .unwrap_or_default()
+            .into();
+        let verification = builder.content(verification, VERIFICATION);
+        let verification = builder.node("verification", verification);
+        let claims = builder.claims(claims);
+        let claims = builder.node("claims", claims);
+        Self {
+            trust_framework,
+            verification,
+            claims,
+            size: builder.size,
+        }
+    }
+}
+
+impl Node {
+    pub(in crate::assurance) fn children(&self) -> &[Self] {
+        match &self.content {
+            Content::Leaf(_) => &[],
+            Content::Structure(nodes) | Content::List(nodes) | Content::Claims(nodes) => nodes,
+        }
+    }
+
+    /// The member of this name, whether or not it may be seen.
+    pub(in crate::assurance) fn member(&self, name: &str) -> Option<&Self> {
+        let (Content::Structure(members) | Content::Claims(members)) = &self.content else {
+            return None;
+        };
+        let found = members.binary_search_by(|member| names::order(&member.name, name));
+        members.get(found.ok()?)
+    }
+
+    pub(in crate::assurance) fn leaf(&self) -> Option<&Leaf> {
+        match &self.content {
+            Content::Leaf(leaf) => Some(leaf),
+            _ => None,
+        }
+    }
+}
+
+impl Leaf {
+    fn new(value: &Value) -> Self {
+        Self {
+            // Serialising a `Value` cannot fail.
+            json: to_raw_value(value).unwrap_or_default(),
+            canonical: (!value.is_string()).then(|| canonical(value).into()),
+            last_second: value.as_str().and_then(last_second),
+        }
+    }
+
+    pub(in crate::assurance) fn canonical(&self) -> &str {
+        self.canonical.as_deref().unwrap_or(self.json.get())
+    }
+}
+
+#[derive(Default)]
+struct Builder {
+    size: usize,
+}
+
+impl Builder {
+    fn node(&mut self, name: &str, content: Content) -> Node {
+        let id = self.size;
+        self.size += 1;
+        Node {
+            id,
+            name: name.into(),
+            gate: Gate::Open,
+            role: Role::Optional,
+            content,
+        }
+    }
+
+    fn content(&mut self, value: &Value, shape: Shape) -> Content {
+        match value {
+            Value::Object(members) => self.structure(members, shape),
+            Value::Array(items) if holds_object(value) => {
+                let shape = if let Shape::List(item) = shape {
+                    *item
+                } else {
+                    Shape::Any
+                };
+                let entries = items.iter().filter(|item| !item.is_null()).map(|item| {
+                    let content = self.content(item, shape);
+                    self.node("", content)
+                });
+                Content::List(entries.collect())
+            }
+            _ => Content::Leaf(Leaf::new(value)),
+        }
+    }
+
+    fn structure(&mut self, members: &Map<String, Value>, shape: Shape) -> Content {
+        let known = shape.members(members);
+        let nodes = members.iter().filter_map(|(name, value)| {
+            let member = Member::find(known, name);
+            // An attachment's `"access_token": null` says to send none, which absence does not.
+            if value.is_null() && !matches!(member.shape, Shape::TextOrNull) {
+                return None;
+            }
+            let content = match base_name(name) {
+                "derived_claims" => self.claims(value),
+                _ => self.content(value, member.shape),
+            };
+            Some(Node {
+                gate: Gate::of(name),
+                role: member.role,
+                ..self.node(name, content)
+            })
+        });
+        Content::Structure(sorted(nodes.collect()))
+    }
+
+    fn claims(&mut self, claims: &Value) -> Content {
+        let present = claims
+            .as_object()
+            .into_iter()
+            .flatten()
+            .filter(|(_, it)| !it.is_null());
+        let nodes = present
+            .map(|(name, value)| self.node(&names::folded(name), Content::Leaf(Leaf::new(value))));
+        Content::Claims(sorted(nodes.collect()))
+    }
+}
+
+fn sorted(mut members: Vec<Node>) -> Box<[Node]> {
+    members.sort_by(|left, right| names::order(&left.name, &right.name));
+    members.dedup_by(|later, earlier| later.name == earlier.name);
+    members.into()
+}
+
+fn holds_object(value: &Value) -> bool {
+    value.is_object()
+        || value
+            .as_array()
+            .is_some_and(|items| items.iter().any(holds_object))
+}

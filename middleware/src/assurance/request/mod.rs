@@ -1,0 +1,238 @@
+//! The `claims` request parameter and the `verified_claims` requests in it (sections 5.3 to 5.6).
+
+pub(super) mod ask;
+mod error;
+mod limits;
+mod syntax;
+
+use std::{fmt, sync::Arc};
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde_json::Value;
+
+use super::{allowance::Gate, names::Pointer};
+use ask::Element;
+use error::Fault;
+pub use error::RequestError;
+pub use limits::RequestLimits;
+
+/// The `verified_claims` requests of a whole `claims` parameter. Its other members are ignored.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct ClaimsRequest {
+    id_token: Option<VerifiedClaimsRequest>,
+    userinfo: Option<VerifiedClaimsRequest>,
+}
+
+impl ClaimsRequest {
+    /// Parses the parameter's text, within the default limits.
+    pub fn parse(parameter: &str) -> Result<Self, RequestError> {
+        Self::parse_with(parameter, &RequestLimits::default())
+    }
+
+    /// Parses the parameter's text, within `limits`.
+    pub fn parse_with(parameter: &str, limits: &RequestLimits) -> Result<Self, RequestError> {
+        Self::read(&limits.parse(parameter)?, limits)
+    }
+
+    /// Reads a parameter that is already JSON, as in a request object, within the default limits.
+    pub fn from_json(parameter: &Value) -> Result<Self, RequestError> {
+        Self::from_json_with(parameter, &RequestLimits::default())
+    }
+
+    /// Reads a parameter that is already JSON, within `limits`.
+    pub fn from_json_with(parameter: &Value, limits: &RequestLimits) -> Result<Self, RequestError> {
+        limits.admit(parameter)?;
+        Self::read(parameter, limits)
+    }
+
+    /// What is asked for in the ID token.
+    pub fn id_token(&self) -> Option<&VerifiedClaimsRequest> {
+        self.id_token.as_ref()
+    }
+
+    /// What is asked for at the UserInfo endpoint.
+    pub fn userinfo(&self) -> Option<&VerifiedClaimsRequest> {
+        self.userinfo.as_ref()
+    }
+
+    fn read(parameter: &Value, limits: &RequestLimits) -> Result<Self, RequestError> {
+        let targets = syntax::object(parameter, &Pointer::Root)?;
+        let read_target = |name| {
+            let at = Pointer::Root.member(name);
+            let Some(target) = targets.get(name).filter(|target| !target.is_null()) else {
+                return Ok(None);
+            };
+            syntax::object(target, &at)?
+                .get("verified_claims")
+                .map(|json| {
+                    VerifiedClaimsRequest::read(json, &at.member("verified_claims"), limits)
+                })
+                .transpose()
+        };
+        Ok(Self {
+            id_token: read_target("id_token")?,
+            userinfo: read_target("userinfo")?,
+        })
+    }
+}
+
+/// The value of `verified_claims` in a request: one element, or an array of them. Cheap to clone.
+///
+/// `Deserialize` is for requests that were accepted before and stored, so it checks the syntax but
+/// not the size. Read a client's request with [`ClaimsRequest`].
+#[derive(Clone)]
+pub struct VerifiedClaimsRequest {
+    pub(super) elements: Arc<[Arc<Element>]>,
+    pub(super) is_array: bool,
+}
+
+impl VerifiedClaimsRequest {
+    /// Reads a request, within the default limits.
+    pub fn from_json(request: &Value) -> Result<Self, RequestError> {
+        let limits = RequestLimits::default();
+        limits.admit(request)?;
+        Self::read(request, &Pointer::Root, &limits)
+    }
+
+    /// The claims that are asked for, in the request's order. A name that several elements share
+    /// comes once, with the first purpose given, and is essential if any of them says so.
+    pub fn claims(&self) -> impl Iterator<Item = RequestedClaim<'_>> {
+        let mut claims = IndexMap::new();
+        for element in self.elements.iter() {
+            let mut asked: Vec<_> = element.claims.iter().collect();
+            asked.sort_unstable_by_key(|claim| claim.position);
+            for claim in asked {
+                let name = &*claim.name;
+                let merged = claims.entry(name).or_insert(RequestedClaim {
+                    name,
+                    purpose: None,
+                    essential: false,
+                });
+                merged.purpose = merged.purpose.or(claim.purpose.as_deref());
+                merged.essential |= claim.essential == Some(true);
+            }
+        }
+        claims.into_values()
+    }
+
+    /// Whether it asks for evidence, or for `assurance_details`, which refers to evidence.
+    pub fn asks_for_evidence(&self) -> bool {
+        self.mentions(|name| Gate::of(name) == Gate::Evidence || name == "assurance_details")
+    }
+
+    /// Whether it asks for attachments.
+    pub fn asks_for_attachments(&self) -> bool {
+        self.mentions(|name| Gate::of(name) == Gate::Attachments)
+    }
+
+    /// A request, in array form, with the elements of both.
+    #[must_use]
+    pub fn and(self, other: Self) -> Self {
+        let elements = self
+            .elements
+            .iter()
+            .chain(other.elements.iter())
+            .cloned()
+            .collect();
+        Self {
+            elements,
+            is_array: true,
+        }
+    }
+
+    fn mentions(&self, wanted: fn(&str) -> bool) -> bool {
+        self.elements
+            .iter()
+            .any(|element| element.verification.mentions(wanted))
+    }
+
+    fn read(json: &Value, at: &Pointer<'_>, limits: &RequestLimits) -> Result<Self, RequestError> {
+        let elements = match json {
+            Value::Object(_) => Arc::from([Arc::new(syntax::element(json, at)?)]),
+            Value::Array(items) if !items.is_empty() => {
+                limits.admit_elements(items.len(), at)?;
+                let element = |(index, item)| syntax::element(item, &at.index(index)).map(Arc::new);
+                items
+                    .iter()
+                    .enumerate()
+                    .map(element)
+                    .collect::<Result<_, _>>()?
+            }
+            _ => return Err(Fault::MustBe("an object or a non-empty array of objects").at(at)),
+        };
+        Ok(Self {
+            elements,
+            is_array: json.is_array(),
+        })
+    }
+
+    fn sources(&self) -> impl Iterator<Item = &Value> {
+        self.elements.iter().map(|element| &element.source)
+    }
+}
+
+impl PartialEq for VerifiedClaimsRequest {
+    fn eq(&self, other: &Self) -> bool {
+        self.is_array == other.is_array && self.sources().eq(other.sources())
+    }
+}
+
+impl Serialize for VerifiedClaimsRequest {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match &*self.elements {
+            [only] if !self.is_array => only.source.serialize(serializer),
+            _ => serializer.collect_seq(self.sources()),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for VerifiedClaimsRequest {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let unlimited = RequestLimits::default().max_elements(usize::MAX);
+        Self::read(
+            &Value::deserialize(deserializer)?,
+            &Pointer::Root,
+            &unlimited,
+        )
+        .map_err(serde::de::Error::custom)
+    }
+}
+
+// A constraint's value may be personal data, so only names are shown.
+impl fmt::Debug for VerifiedClaimsRequest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("VerifiedClaimsRequest")
+            .field("elements", &self.elements.len())
+            .field(
+                "claims",
+                &self.claims().map(|claim| claim.name).collect::<Vec<_>>(),
+            )
+            .finish_non_exhaustive()
+    }
+}
+
+/// A claim that a request asks for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct RequestedClaim<'a> {
+    name: &'a str,
+    purpose: Option<&'a str>,
+    essential: bool,
+}
+
+impl<'a> RequestedClaim<'a> {
+    /// Its name as the request spells it, with any language tag.
+    pub fn name(&self) -> &'a str {
+        self.name
+    }
+
+    /// Why the client says that it needs the claim. This is the client's text: escape it.
+    pub fn purpose(&self) -> Option<&'a str> {
+        self.purpose
+    }
+
+    /// Whether the client marked it essential. That does not change what is released.
+    pub fn essential(&self) -> bool {
+        self.essential
+    }
+}
