@@ -1,0 +1,104 @@
+//! claimlayer's clock and store, under a test's control.
+
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, SystemTime};
+
+use claimlayer::store::{Key, MemoryStore, Store};
+use claimlayer::{BoxError, Clock, async_trait};
+
+use super::TestClock;
+
+impl Clock for TestClock {
+    fn now(&self) -> SystemTime {
+        self.time()
+    }
+}
+
+/// Turns a service off and on, and counts the calls to it.
+#[derive(Clone, Default)]
+pub(crate) struct Switch {
+    off: Arc<AtomicBool>,
+    calls: Arc<AtomicUsize>,
+}
+
+impl Switch {
+    pub(crate) fn off(&self) {
+        self.off.store(true, Ordering::SeqCst);
+    }
+
+    pub(crate) fn on(&self) {
+        self.off.store(false, Ordering::SeqCst);
+    }
+
+    pub(crate) fn calls(&self) -> usize {
+        self.calls.load(Ordering::SeqCst)
+    }
+
+    pub(super) fn pass(&self) -> Result<(), BoxError> {
+        self.calls.fetch_add(1, Ordering::SeqCst);
+        if self.off.load(Ordering::SeqCst) { Err("switched off".into()) } else { Ok(()) }
+    }
+}
+
+/// An in-memory store that can be switched off, and remembers all that was ever written to it.
+#[derive(Clone)]
+pub(crate) struct TestStore {
+    pub(crate) switch: Switch,
+    inner: Arc<MemoryStore>,
+    written: Arc<Mutex<Vec<u8>>>,
+}
+
+impl TestStore {
+    pub(crate) fn new(clock: &TestClock) -> Self {
+        Self {
+            switch: Switch::default(),
+            inner: Arc::new(MemoryStore::new().clock(clock.clone())),
+            written: Arc::default(),
+        }
+    }
+
+    /// Every key and value, as text where it is text.
+    pub(crate) fn written(&self) -> String {
+        String::from_utf8_lossy(&self.written.lock().unwrap()).into_owned()
+    }
+
+    fn note(&self, key: &Key, value: &[u8]) {
+        self.written.lock().unwrap().extend([key.id(), value].concat());
+    }
+}
+
+#[async_trait]
+impl Store for TestStore {
+    async fn get(&self, key: &Key) -> Result<Option<Vec<u8>>, BoxError> {
+        self.switch.pass()?;
+        self.inner.get(key).await
+    }
+
+    async fn put(&self, key: &Key, value: &[u8], lifetime: Duration) -> Result<(), BoxError> {
+        self.switch.pass()?;
+        self.note(key, value);
+        self.inner.put(key, value, lifetime).await
+    }
+
+    async fn put_if(
+        &self,
+        key: &Key,
+        expected: Option<&[u8]>,
+        value: &[u8],
+        lifetime: Duration,
+    ) -> Result<bool, BoxError> {
+        self.switch.pass()?;
+        self.note(key, value);
+        self.inner.put_if(key, expected, value, lifetime).await
+    }
+
+    async fn take(&self, key: &Key) -> Result<Option<Vec<u8>>, BoxError> {
+        self.switch.pass()?;
+        self.inner.take(key).await
+    }
+
+    fn is_durable(&self) -> bool {
+        false
+    }
+}
