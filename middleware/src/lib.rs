@@ -11,6 +11,7 @@ pub mod adapter;
 pub mod assurance;
 mod clock;
 mod error;
+pub mod fetch;
 pub mod jose;
 mod json;
 pub mod store;

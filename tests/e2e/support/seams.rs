@@ -37,7 +37,11 @@ impl Switch {
 
     pub(super) fn pass(&self) -> Result<(), BoxError> {
         self.calls.fetch_add(1, Ordering::SeqCst);
-        if self.off.load(Ordering::SeqCst) { Err("switched off".into()) } else { Ok(()) }
+        if self.off.load(Ordering::SeqCst) {
+            Err("switched off".into())
+        } else {
+            Ok(())
+        }
     }
 }
 
@@ -64,7 +68,10 @@ impl TestStore {
     }
 
     fn note(&self, key: &Key, value: &[u8]) {
-        self.written.lock().unwrap().extend([key.id(), value].concat());
+        self.written
+            .lock()
+            .unwrap()
+            .extend([key.id(), value].concat());
     }
 }
 

@@ -1,0 +1,168 @@
+use std::error::Error;
+use std::io;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::{Arc, OnceLock};
+
+use async_trait::async_trait;
+use bytes::{Bytes, BytesMut};
+use http::{Request, Response};
+use reqwest::Certificate;
+use reqwest::dns::{Addrs, Name, Resolve, Resolving};
+
+use super::{FetchError, FetchPolicy};
+use crate::ConfigError;
+
+/// Sends one request, in place of the built-in client.
+///
+/// The URL has passed the [`FetchPolicy`], and the caller handles redirects and the time-out. Only
+/// the client sees what a name resolves to, so it should ask [`FetchPolicy::permits`].
+#[async_trait]
+pub trait HttpClient: Send + Sync + 'static {
+    /// Returns the answer, whatever its status, without following a redirect. Stops reading with
+    /// [`FetchError::TooLarge`] after `max_body` bytes.
+    async fn send(
+        &self,
+        request: Request<Bytes>,
+        max_body: usize,
+    ) -> Result<Response<Bytes>, FetchError>;
+}
+
+/// Name resolution.
+#[async_trait]
+pub(super) trait Lookup: Send + Sync + 'static {
+    async fn addresses(&self, host: &str) -> io::Result<Vec<IpAddr>>;
+}
+
+pub(super) struct SystemLookup;
+
+/// Its connections use only addresses that the policy has passed, so a name cannot change its
+/// meaning between the check and the connection.
+pub(super) struct GuardedClient {
+    resolver: GuardedResolver,
+    roots: Vec<Certificate>,
+    // Made on first use, since reading the system's roots is slow. A resolver sees no port, so the
+    // operator's own origins have a client apart.
+    guarded: OnceLock<Result<reqwest::Client, FetchError>>,
+    own: OnceLock<Result<reqwest::Client, FetchError>>,
+}
+
+#[derive(Clone)]
+pub(super) struct GuardedResolver {
+    pub(super) policy: Arc<FetchPolicy>,
+    pub(super) lookup: Arc<dyn Lookup>,
+}
+
+impl GuardedClient {
+    pub(super) fn new(resolver: GuardedResolver) -> Result<Self, ConfigError> {
+        let unreadable =
+            || ConfigError::new("root_certificates needs PEM text with X.509 CERTIFICATE blocks");
+        let mut roots = Vec::new();
+        for pem in &resolver.policy.root_certificates {
+            let pem = pem.strip_prefix(b"\xef\xbb\xbf").unwrap_or(pem);
+            let bundle = Certificate::from_pem_bundle(pem).ok();
+            roots.extend((bundle.filter(|bundle| !bundle.is_empty())).ok_or_else(unreadable)?);
+        }
+        if !roots.is_empty() {
+            let trial = reqwest::Client::builder().tls_certs_only(roots.clone());
+            trial.build().map_err(|_| unreadable())?;
+        }
+        Ok(Self {
+            resolver,
+            roots,
+            guarded: OnceLock::new(),
+            own: OnceLock::new(),
+        })
+    }
+
+    fn client(&self, own: bool) -> Result<&reqwest::Client, FetchError> {
+        let builder = || {
+            let builder = reqwest::Client::builder()
+                .no_proxy()
+                .redirect(reqwest::redirect::Policy::none())
+                .user_agent(concat!("claimlayer/", env!("CARGO_PKG_VERSION")));
+            if own {
+                builder
+            } else {
+                builder.dns_resolver(self.resolver.clone())
+            }
+        };
+        let cell = if own { &self.own } else { &self.guarded };
+        let client = cell.get_or_init(|| {
+            // A bare container has no system roots, and may need none.
+            (builder().tls_certs_merge(self.roots.clone()).build())
+                .or_else(|_| builder().tls_certs_only(self.roots.clone()).build())
+                .map_err(cause)
+        });
+        client.as_ref().map_err(Clone::clone)
+    }
+}
+
+#[async_trait]
+impl HttpClient for GuardedClient {
+    async fn send(
+        &self,
+        request: Request<Bytes>,
+        max_body: usize,
+    ) -> Result<Response<Bytes>, FetchError> {
+        let request = reqwest::Request::try_from(request).map_err(cause)?;
+        let client = self.client(self.resolver.policy.is_own(request.url()))?;
+        let mut answer = client.execute(request).await.map_err(cause)?;
+        if (answer.content_length()).is_some_and(|length| length > max_body as u64) {
+            return Err(FetchError::TooLarge(max_body));
+        }
+        let mut body = BytesMut::new();
+        while let Some(chunk) = answer.chunk().await.map_err(cause)? {
+            if chunk.len() > max_body - body.len() {
+                return Err(FetchError::TooLarge(max_body));
+            }
+            body.extend_from_slice(&chunk);
+        }
+        let mut response = Response::new(body.freeze());
+        *response.status_mut() = answer.status();
+        *response.headers_mut() = std::mem::take(answer.headers_mut());
+        Ok(response)
+    }
+}
+
+impl GuardedResolver {
+    /// The host's addresses, without those that the policy refuses.
+    pub(super) async fn permitted(&self, host: &str) -> Result<Vec<IpAddr>, FetchError> {
+        let unresolved = || FetchError::Unreachable("the host name does not resolve".into());
+        let mut addresses = (self.lookup.addresses(host).await).map_err(|_| unresolved())?;
+        let first = *addresses.first().ok_or_else(unresolved)?;
+        addresses.retain(|address| self.policy.permits(host, *address));
+        if addresses.is_empty() {
+            self.policy.check_address(host, first)?;
+        }
+        Ok(addresses)
+    }
+}
+
+impl Resolve for GuardedResolver {
+    fn resolve(&self, name: Name) -> Resolving {
+        let resolver = self.clone();
+        Box::pin(async move {
+            let addresses = resolver.permitted(name.as_str()).await?.into_iter();
+            Ok(Box::new(addresses.map(|address| SocketAddr::new(address, 0))) as Addrs)
+        })
+    }
+}
+
+#[async_trait]
+impl Lookup for SystemLookup {
+    async fn addresses(&self, host: &str) -> io::Result<Vec<IpAddr>> {
+        let found = tokio::net::lookup_host((host, 0)).await?;
+        Ok(found.map(|address| address.ip()).collect())
+    }
+}
+
+/// The innermost error, which is the one that says what happened.
+fn cause(error: reqwest::Error) -> FetchError {
+    let error = error.without_url();
+    let mut innermost: &(dyn Error + 'static) = &error;
+    while let Some(source) = innermost.source() {
+        innermost = source;
+    }
+    (innermost.downcast_ref().cloned())
+        .unwrap_or_else(|| FetchError::Unreachable(innermost.to_string()))
+}

@@ -1,0 +1,105 @@
+use std::sync::Arc;
+
+use bytes::Bytes;
+use http::header::{self, HeaderValue};
+use http::{Method, Request, Response, StatusCode};
+use url::Url;
+
+use super::client::{GuardedClient, GuardedResolver, SystemLookup};
+use super::{FetchError, FetchPolicy, HttpClient};
+use crate::{ConfigError, web};
+
+/// An HTTP client that keeps to a [`FetchPolicy`]. Cheap to clone.
+#[derive(Clone)]
+pub(crate) struct Fetcher {
+    policy: Arc<FetchPolicy>,
+    client: Arc<dyn HttpClient>,
+}
+
+impl Fetcher {
+    pub(crate) fn new(
+        policy: FetchPolicy,
+        client: Option<Arc<dyn HttpClient>>,
+    ) -> Result<Self, ConfigError> {
+        policy.validate()?;
+        let policy = Arc::new(policy);
+        let client = match client {
+            Some(client) => client,
+            None => Arc::new(GuardedClient::new(GuardedResolver {
+                policy: policy.clone(),
+                lookup: Arc::new(SystemLookup),
+            })?),
+        };
+        Ok(Self { policy, client })
+    }
+
+    pub(crate) fn policy(&self) -> &FetchPolicy {
+        &self.policy
+    }
+
+    /// Gets a public document. Any status but 200 is an error.
+    pub(crate) async fn get(
+        &self,
+        url: &str,
+        accept: &'static str,
+    ) -> Result<Response<Bytes>, FetchError> {
+        let request = Request::get(parse(url)?.as_str())
+            .header(header::ACCEPT, HeaderValue::from_static(accept))
+            .body(Bytes::new());
+        let response = self.send(request.map_err(|_| NOT_A_URL)?).await?;
+        match response.status() {
+            StatusCode::OK => Ok(response),
+            other => Err(FetchError::Status(other.as_u16())),
+        }
+    }
+
+    /// Returns the answer, whatever its status. Only a GET follows redirects, since a body may
+    /// hold a secret.
+    pub(crate) async fn send(
+        &self,
+        request: Request<Bytes>,
+    ) -> Result<Response<Bytes>, FetchError> {
+        let limit = self.policy.timeout;
+        (tokio::time::timeout(limit, self.follow(request)).await)
+            .unwrap_or(Err(FetchError::TimedOut(limit)))
+    }
+
+    async fn follow(&self, mut request: Request<Bytes>) -> Result<Response<Bytes>, FetchError> {
+        let (max_body, max_redirects) = (self.policy.max_body, self.policy.max_redirects);
+        let mut url = parse(&request.uri().to_string())?;
+        for _ in 0..=max_redirects {
+            self.policy.check_url(&url)?;
+            // The client gets the spelling that was checked, not one that it might read otherwise.
+            url.set_fragment(None);
+            *request.uri_mut() = url.as_str().parse().map_err(|_| NOT_A_URL)?;
+            let response = self.client.send(request.clone(), max_body).await?;
+            if response.body().len() > max_body {
+                return Err(FetchError::TooLarge(max_body));
+            }
+            let Some(location) = redirect(&response).filter(|_| request.method() == Method::GET)
+            else {
+                return Ok(response);
+            };
+            let next = url.join(location).map_err(|_| NOT_A_URL)?;
+            if next.origin() != url.origin() {
+                // Any other header may be a credential, or meant for the first host alone.
+                let mut headers = std::mem::take(request.headers_mut());
+                let accept = headers.remove(header::ACCEPT);
+                (request.headers_mut()).extend(accept.map(|value| (header::ACCEPT, value)));
+            }
+            url = next;
+        }
+        Err(FetchError::TooManyRedirects(max_redirects))
+    }
+}
+
+const NOT_A_URL: FetchError = FetchError::Refused("it is not an absolute URL");
+
+fn parse(url: &str) -> Result<Url, FetchError> {
+    Url::parse(url).map_err(|_| NOT_A_URL)
+}
+
+fn redirect(response: &Response<Bytes>) -> Option<&str> {
+    let moved = matches!(response.status().as_u16(), 301..=303 | 307 | 308);
+    web::header(response.headers(), header::LOCATION).filter(|_| moved)
+}

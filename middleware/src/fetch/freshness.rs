@@ -1,0 +1,107 @@
+use std::time::Duration;
+
+use http::{HeaderMap, header};
+
+use crate::{ConfigError, web};
+
+/// How long fetched documents and keys are kept.
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct CachePolicy {
+    shortest: Duration,
+    longest: Duration,
+    pub(super) stale: Duration,
+    pub(super) retry: Duration,
+    pub(super) cool_down: Duration,
+    pub(super) max_bytes: u64,
+}
+
+/// The lifetime of an answer that states none.
+const UNSTATED: Duration = Duration::from_secs(600);
+
+impl Default for CachePolicy {
+    fn default() -> Self {
+        Self {
+            shortest: Duration::from_secs(60),
+            longest: Duration::from_secs(3600),
+            stale: Duration::from_secs(3600),
+            retry: Duration::from_secs(2),
+            cool_down: Duration::from_secs(30),
+            max_bytes: 32 << 20,
+        }
+    }
+}
+
+impl CachePolicy {
+    /// The default policy.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The bounds within which `Cache-Control` is honoured: by default a minute and an hour. An
+    /// answer without it is kept for ten minutes, within the same bounds.
+    pub fn lifetime(mut self, shortest: Duration, longest: Duration) -> Self {
+        (self.shortest, self.longest) = (shortest, longest);
+        self
+    }
+
+    /// How long past their lifetime keys are used while their issuer is down. An hour by default.
+    pub fn serve_stale(mut self, duration: Duration) -> Self {
+        self.stale = duration;
+        self
+    }
+
+    /// How long a failure is remembered before the next attempt. Two seconds by default.
+    pub fn retry_after(mut self, duration: Duration) -> Self {
+        self.retry = duration;
+        self
+    }
+
+    /// The least time between fetches caused by a token's unknown key. 30 seconds by default.
+    pub fn cool_down(mut self, duration: Duration) -> Self {
+        self.cool_down = duration;
+        self
+    }
+
+    /// The size of each cache, in bytes of fetched documents. 32 MiB by default.
+    pub fn max_bytes(mut self, bytes: u64) -> Self {
+        self.max_bytes = bytes;
+        self
+    }
+
+    pub(super) fn validate(&self, max_body: usize) -> Result<(), ConfigError> {
+        if self.shortest > self.longest {
+            return Err(ConfigError::new(
+                "the cache policy's shortest lifetime is longer than its longest",
+            ));
+        }
+        // A document that does not fit would be fetched again for every request.
+        if self.max_bytes <= max_body as u64 {
+            return Err(ConfigError::new(
+                "the cache policy's max_bytes must be more than the fetch policy's max_body",
+            ));
+        }
+        Ok(())
+    }
+
+    pub(super) fn bound(&self, stated: Option<Duration>) -> Duration {
+        (stated.unwrap_or(UNSTATED).min(self.longest)).max(self.shortest)
+    }
+}
+
+/// What is left of the lifetime that an answer states (RFC 9111, section 4.2).
+pub(super) fn stated_lifetime(headers: &HeaderMap) -> Option<Duration> {
+    let lines = headers.get_all(header::CACHE_CONTROL).into_iter();
+    let directives = lines.flat_map(|line| line.to_str().unwrap_or_default().split(','));
+    let limits = directives.filter_map(|directive| {
+        let directive = directive.trim().to_ascii_lowercase();
+        match directive.split_once('=') {
+            Some(("max-age", value)) => Some(value.trim_matches('"').parse().unwrap_or(0)),
+            None if directive == "no-store" || directive == "no-cache" => Some(0_u64),
+            _ => None,
+        }
+    });
+    let age = web::header(headers, header::AGE).and_then(|age| age.parse().ok());
+    let left = limits.min()?.saturating_sub(age.unwrap_or(0));
+    Some(Duration::from_secs(left))
+}

@@ -1,0 +1,29 @@
+//! Outgoing requests: where they may go, how much they may cost, and what is kept of the answers.
+//!
+//! ```
+//! use claimlayer::fetch::FetchPolicy;
+//!
+//! let policy = FetchPolicy::new().dangerous_allow_internal_host("id.corp.example");
+//! let private = "10.0.0.7".parse()?;
+//! assert!(policy.permits("id.corp.example", private));
+//! assert!(!policy.permits("other.example", private));
+//! # Ok::<(), std::net::AddrParseError>(())
+//! ```
+
+mod address;
+mod cache;
+mod client;
+mod discovery;
+mod error;
+mod fetcher;
+mod freshness;
+mod policy;
+#[cfg(test)]
+mod tests;
+
+pub use client::HttpClient;
+pub(crate) use discovery::{Discovery, Metadata};
+pub use error::FetchError;
+pub(crate) use fetcher::Fetcher;
+pub use freshness::CachePolicy;
+pub use policy::FetchPolicy;
