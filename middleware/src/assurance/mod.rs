@@ -34,9 +34,11 @@ mod request;
 mod supported;
 
 pub use allowance::Allowance;
+#[cfg(feature = "relying-party")]
+pub(crate) use filter::Accepted;
 pub use filter::{Omission, Reason, Release};
 pub use model::*;
-pub(crate) use names::base_name;
+pub(crate) use names::{base_name, folded as folded_name};
 pub use record::{Record, RecordError};
 pub use request::{
     ClaimsRequest, RequestError, RequestLimits, RequestedClaim, VerifiedClaimsRequest,

@@ -8,7 +8,7 @@ pub(crate) fn base_name(name: &str) -> &str {
 }
 
 /// The spelling under which names are compared: a language tag has no case.
-pub(super) fn folded(name: &str) -> Cow<'_, str> {
+pub(crate) fn folded(name: &str) -> Cow<'_, str> {
     match name.split_once('#') {
         Some((base, tag)) => format!("{base}#{}", tag.to_ascii_lowercase()).into(),
         None => name.into(),

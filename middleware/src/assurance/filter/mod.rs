@@ -4,6 +4,8 @@
 //! satisfies the constraints, `selection` marks what is asked for and lists it, and `release`
 //! serialises that list. `omission` retraces the steps to say why something is not there.
 
+#[cfg(feature = "relying-party")]
+mod acceptance;
 mod matching;
 mod omission;
 mod release;
@@ -12,6 +14,8 @@ mod selection;
 use std::{collections::HashSet, time::SystemTime};
 
 use super::{Allowance, Record, VerifiedClaimsRequest};
+#[cfg(feature = "relying-party")]
+pub(crate) use acceptance::Accepted;
 use matching::View;
 pub use omission::{Omission, Reason};
 pub use release::Release;
