@@ -13,7 +13,7 @@ use std::fmt;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::{Map, Value};
 
-use super::{RecordError, names::Pointer, record::schema};
+use super::{RecordError, names::Pointer, record::flaws};
 pub use attachment::{Attachment, AttachmentToken, Digest, EmbeddedAttachment, ExternalAttachment};
 pub use claims::{Address, Claims, PlaceOfBirth};
 pub use details::{Attestation, Authority, Check, DocumentDetails, RecordDetails, Voucher};
@@ -65,7 +65,7 @@ impl VerifiedClaims {
     ///
     /// When it is not an object or has no `verification.trust_framework`.
     pub fn from_json(mut json: Value) -> Result<Self, RecordError> {
-        schema::conform(&mut json, &Pointer::Root)?;
+        flaws::conform(&mut json, &Pointer::Root)?;
         let mut other = json.as_object_mut().map(std::mem::take).unwrap_or_default();
         Ok(Self {
             verification: take(&mut other, "verification")?,

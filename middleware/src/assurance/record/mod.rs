@@ -1,5 +1,6 @@
 //! A stored `{verification, claims}`, checked and prepared once so that filtering it is cheap.
 
+pub(super) mod flaws;
 pub(super) mod schema;
 pub(super) mod tree;
 
@@ -69,7 +70,7 @@ impl Record {
     }
 
     fn read(mut json: Value, at: &Pointer<'_>) -> Result<Self, RecordError> {
-        schema::conform(&mut json, at)?;
+        flaws::conform(&mut json, at)?;
         Ok(Self(Arc::new(Tree::new(&json))))
     }
 }

@@ -47,7 +47,7 @@ pub(in crate::assurance) struct Leaf {
 }
 
 impl Tree {
-    /// `record` has been through [`conform`](super::schema::conform).
+    /// `record` has been through [`conform`](super::flaws::conform).
     pub(super) fn new(record: &Value) -> Self {
         let mut builder = Builder::default();
         let (verification, claims) = (&record["verification"], &record["claims"]);
