@@ -14,6 +14,8 @@ mod error;
 pub mod fetch;
 pub mod jose;
 mod json;
+#[cfg(feature = "provider")]
+pub mod provider;
 #[cfg(feature = "relying-party")]
 pub mod relying_party;
 pub mod store;

@@ -6,6 +6,10 @@
 )]
 
 mod middleware;
+#[cfg(feature = "provider")]
+mod provider;
 mod translate;
 
 pub use middleware::{Middleware, MiddlewareFuture, MiddlewareService};
+#[cfg(feature = "provider")]
+pub use provider::provider;

@@ -21,7 +21,7 @@ pub struct FetchPolicy {
     pub(super) root_certificates: Vec<Vec<u8>>,
     pub(super) timeout: Duration,
     pub(super) max_redirects: usize,
-    pub(super) max_body: usize,
+    pub(crate) max_body: usize,
 }
 
 impl Default for FetchPolicy {

@@ -78,6 +78,10 @@ impl Params {
             .map(|(name, value)| (name.as_str(), value.as_str()))
     }
 
+    pub(crate) fn names(&self) -> HashSet<&str> {
+        self.iter().map(|(name, _)| name).collect()
+    }
+
     pub(crate) fn encode(&self) -> String {
         form_urlencoded::Serializer::new(String::new())
             .extend_pairs(self.iter())

@@ -1,0 +1,149 @@
+//! What an authorization request asks of the layer, as opposed to the provider.
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Serialize};
+
+use super::failure::Failure;
+use super::{Channel, Context};
+use crate::assurance::{ClaimsRequest, VerifiedClaimsRequest};
+use crate::json::Object;
+use crate::web::Params;
+
+const TARGETS: [&str; 2] = ["id_token", "userinfo"];
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Ask {
+    id_token: Option<VerifiedClaimsRequest>,
+    userinfo: Option<VerifiedClaimsRequest>,
+    /// The scopes that the provider never sees.
+    pub(super) scopes: Vec<String>,
+}
+
+impl Ask {
+    /// Moves what only the layer understands out of `params`. `None` if there is no such thing,
+    /// and then `params` is as it was.
+    pub(super) fn take(cx: &Context, params: &mut Params) -> Option<Result<Self, Failure>> {
+        let is_ours = params.all("claims").any(mentions_verified_claims)
+            || params
+                .all("scope")
+                .flat_map(str::split_ascii_whitespace)
+                .any(|scope| cx.owns_scope(scope));
+        if !is_ours {
+            return None;
+        }
+        let repeated = params
+            .repeated()
+            .map(|name| Failure::invalid_request(format_args!("the parameter {name} is repeated")));
+        params.drop_repeats();
+        let scopes = take_scopes(cx, params);
+        if !params.words("scope").any(|scope| scope == "openid") {
+            params.set(
+                "scope",
+                ["openid"]
+                    .into_iter()
+                    .chain(params.words("scope"))
+                    .collect::<Vec<_>>()
+                    .join(" "),
+            );
+        }
+        let ask = take_claims(cx, params).map(|ask| Self { scopes, ..ask });
+        Some(repeated.map_or(ask, Err))
+    }
+
+    /// The request for one channel: that of the `claims` parameter, then those of the scopes.
+    pub(super) fn verified_claims<'a>(
+        &'a self,
+        cx: &'a Context,
+        channel: Channel,
+    ) -> Option<Cow<'a, VerifiedClaimsRequest>> {
+        let (own, of_set): (_, fn(&ClaimsRequest) -> Option<&VerifiedClaimsRequest>) = match channel
+        {
+            Channel::IdToken => (&self.id_token, ClaimsRequest::id_token),
+            Channel::UserInfo => (&self.userinfo, ClaimsRequest::userinfo),
+        };
+        let sets = self
+            .scopes
+            .iter()
+            .filter_map(|scope| of_set(cx.claim_sets.get(scope)?));
+        let all = own.iter().chain(sets).map(Cow::Borrowed);
+        all.reduce(|first, next| Cow::Owned(first.into_owned().and(next.into_owned())))
+    }
+}
+
+impl Context {
+    pub(super) fn owns_scope(&self, scope: &str) -> bool {
+        self.claim_sets.contains_key(scope)
+    }
+}
+
+/// Removes our scopes from `scope`, and returns them.
+pub(super) fn take_scopes(cx: &Context, params: &mut Params) -> Vec<String> {
+    let (mut ours, theirs): (Vec<_>, Vec<_>) = params
+        .words("scope")
+        .map(str::to_owned)
+        .partition(|scope| cx.owns_scope(scope));
+    if !ours.is_empty() {
+        params.set(
+            "scope",
+            if theirs.is_empty() {
+                "openid".to_owned()
+            } else {
+                theirs.join(" ")
+            },
+        );
+    }
+    ours.sort();
+    ours.dedup();
+    ours
+}
+
+/// A `claims` parameter that is broken in any other way is the provider's to judge.
+fn mentions_verified_claims(claims: &str) -> bool {
+    match Object::parse(claims.as_bytes()) {
+        Some(claims) => TARGETS.iter().any(|target| {
+            claims
+                .get::<Object>(target)
+                .is_some_and(|it| it.has("verified_claims"))
+        }),
+        None => claims.contains("verified_claims"),
+    }
+}
+
+fn take_claims(cx: &Context, params: &mut Params) -> Result<Ask, Failure> {
+    let Some(text) = params
+        .get("claims")
+        .filter(|text| mentions_verified_claims(text))
+    else {
+        return Ok(Ask::default());
+    };
+    let request = ClaimsRequest::parse_with(text, &cx.limits.claims);
+    let mut rest = Object::parse(text.as_bytes())
+        .filter(|_| request.is_ok())
+        .unwrap_or_default();
+    for name in TARGETS {
+        // A provider whose verified_claims serve as records sends them only when it is asked.
+        if let Some(mut target) = rest
+            .get::<Object>(name)
+            .filter(|_| !cx.use_provider_records)
+        {
+            target.remove("verified_claims");
+            match target.is_empty() {
+                true => drop(rest.remove(name)),
+                false => rest.set(name, &target),
+            }
+        }
+    }
+    // Some providers refuse a claims parameter that has neither target.
+    match TARGETS.iter().any(|name| rest.has(name)) {
+        true => params.set("claims", rest.to_json()),
+        false => params.remove("claims"),
+    }
+    let request = request.map_err(Failure::invalid_request)?;
+    Ok(Ask {
+        id_token: request.id_token().cloned(),
+        userinfo: request.userinfo().cloned(),
+        ..Ask::default()
+    })
+}

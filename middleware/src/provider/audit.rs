@@ -1,0 +1,98 @@
+use std::fmt;
+
+use super::Context;
+
+pub(super) type Listener = Box<dyn Fn(&AuditEvent) + Send + Sync>;
+
+/// One release of verified data: who got what about whom. It holds names, never values.
+///
+/// Each is also logged under the target `claimlayer::audit`, with a keyed hash for the subject.
+#[derive(Clone)]
+pub struct AuditEvent {
+    pub(super) client_id: String,
+    pub(super) subject: String,
+    pub(super) channel: Channel,
+    pub(super) claims: Vec<String>,
+    pub(super) evidence: bool,
+    pub(super) attachments: bool,
+}
+
+/// Where verified data was put.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Channel {
+    /// An ID token.
+    IdToken,
+    /// A UserInfo response.
+    UserInfo,
+}
+
+impl AuditEvent {
+    /// The client that received the data.
+    pub fn client_id(&self) -> &str {
+        &self.client_id
+    }
+
+    /// The person, as the provider's `sub`.
+    pub fn subject(&self) -> &str {
+        &self.subject
+    }
+
+    /// Where the data was put.
+    pub fn channel(&self) -> Channel {
+        self.channel
+    }
+
+    /// The names of the claims.
+    pub fn claims(&self) -> &[String] {
+        &self.claims
+    }
+
+    /// Whether evidence went along.
+    pub fn has_evidence(&self) -> bool {
+        self.evidence
+    }
+
+    /// Whether attachments went along.
+    pub fn has_attachments(&self) -> bool {
+        self.attachments
+    }
+
+    /// To be called once nothing can stop the answer any more.
+    pub(super) fn report(&self, cx: &Context) {
+        tracing::info!(
+            target: "claimlayer::audit",
+            client_id = ?self.client_id,
+            subject_hash = cx.server_key.tag(&["audit", &self.subject], 12),
+            channel = self.channel.name(),
+            claims = ?self.claims,
+            evidence = self.evidence,
+            attachments = self.attachments,
+            "released verified claims",
+        );
+        metrics::counter!("claimlayer_releases_total", "channel" => self.channel.name())
+            .increment(1);
+        if let Some(listener) = &cx.on_release {
+            listener(self);
+        }
+    }
+}
+
+impl Channel {
+    fn name(self) -> &'static str {
+        match self {
+            Self::IdToken => "id_token",
+            Self::UserInfo => "userinfo",
+        }
+    }
+}
+
+impl fmt::Debug for AuditEvent {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (f.debug_struct("AuditEvent")
+            .field("client_id", &self.client_id))
+        .field("channel", &self.channel)
+        .field("claims", &self.claims)
+        .finish_non_exhaustive()
+    }
+}

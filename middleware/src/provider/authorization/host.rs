@@ -1,0 +1,186 @@
+//! Extensions for a provider that cooperates: one with its own consent screen, or one that ends
+//! its flow with something other than a plain redirect.
+
+use std::fmt;
+use std::sync::Arc;
+
+use url::Url;
+
+use super::outcome;
+use super::pending::Pending;
+use super::ticket::Ticket;
+use crate::BoxError;
+use crate::provider::failure::Failure;
+use crate::provider::{ConsentItem, Context, consent};
+use crate::web::Params;
+
+/// A request extension, present when the browser has logins under way that the layer follows.
+#[derive(Clone)]
+pub struct PendingRequests {
+    cx: Arc<Context>,
+    tickets: Vec<Ticket>,
+}
+
+/// What one authorization request asks of the layer.
+#[derive(Clone, Debug)]
+pub struct PendingRequest {
+    client_id: String,
+    purpose: Option<String>,
+    items: Vec<ConsentItem>,
+    refusal: Option<Failure>,
+}
+
+/// A response extension by which the provider tells the layer how a request went.
+#[derive(Clone)]
+#[must_use]
+pub struct HostReport {
+    redirect_uri: String,
+    state: Option<String>,
+    code: Option<String>,
+    consent: Option<Vec<String>>,
+}
+
+impl PendingRequests {
+    pub(super) fn new(cx: Arc<Context>, tickets: Vec<Ticket>) -> Self {
+        Self { cx, tickets }
+    }
+
+    /// This browser's request with that `redirect_uri` and `state`. An error means that the store is down.
+    pub async fn find(
+        &self,
+        redirect_uri: &str,
+        state: Option<&str>,
+    ) -> Result<Option<PendingRequest>, BoxError> {
+        let id = HostReport::new(redirect_uri, state).ticket_id(&self.cx);
+        let Some(ticket) = self
+            .tickets
+            .iter()
+            .find(|ticket| Some(&ticket.id) == id.as_ref())
+        else {
+            return Ok(None);
+        };
+        let pending = self.cx.store.get::<Pending>(&ticket.secret).await?;
+        Ok(pending.map(|pending| PendingRequest {
+            items: consent::items(&self.cx, &pending),
+            client_id: pending.client_id,
+            purpose: pending.purpose,
+            refusal: pending.refusal,
+        }))
+    }
+}
+
+impl PendingRequest {
+    /// The client that asks.
+    pub fn client_id(&self) -> &str {
+        &self.client_id
+    }
+
+    /// The request's `purpose`. It is the client's text: escape it.
+    pub fn purpose(&self) -> Option<&str> {
+        self.purpose.as_deref()
+    }
+
+    /// What the client asks for and is allowed to have.
+    pub fn items(&self) -> &[ConsentItem] {
+        &self.items
+    }
+
+    /// The `error` and `error_description` to answer with, if the layer refuses the request.
+    pub fn refusal(&self) -> Option<(&str, &str)> {
+        let refusal = self.refusal.as_ref()?;
+        Some((&refusal.error, &refusal.error_description))
+    }
+}
+
+impl HostReport {
+    /// A report on this browser's request with that `redirect_uri` and `state`.
+    pub fn new(redirect_uri: impl Into<String>, state: Option<&str>) -> Self {
+        Self {
+            redirect_uri: redirect_uri.into(),
+            state: state.map(str::to_owned),
+            code: None,
+            consent: None,
+        }
+    }
+
+    /// The code that was issued. Unless the client's consent is granted or has been reported,
+    /// nothing is released for it.
+    pub fn code(mut self, code: impl Into<String>) -> Self {
+        self.code = Some(code.into());
+        self
+    }
+
+    /// The [values](ConsentItem::value) of the items that the person agreed to. The layer then
+    /// shows no page of its own.
+    pub fn consent(mut self, items: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.consent = Some(items.into_iter().map(Into::into).collect());
+        self
+    }
+
+    pub(super) fn ticket_id(&self, cx: &Context) -> Option<String> {
+        Some(Ticket::id_for(
+            cx,
+            &Url::parse(&self.redirect_uri).ok()?,
+            self.state.as_deref(),
+        ))
+    }
+
+    pub(super) fn record_consent(&self, cx: &Context, pending: &mut Pending) {
+        if let Some(ticked) = &self.consent {
+            pending.consented = Some(consent::choose(
+                &consent::items(cx, pending),
+                ticked.iter().map(String::as_str),
+            ));
+        }
+    }
+
+    /// Acts on a report that came with no redirect to the client. Returns the ticket that it ends.
+    pub(super) async fn apply(
+        self,
+        cx: &Context,
+        tickets: &[Ticket],
+    ) -> Result<Option<Ticket>, Failure> {
+        let id = self.ticket_id(cx);
+        let Some(ticket) = tickets
+            .iter()
+            .find(|ticket| Some(&ticket.id) == id.as_ref())
+        else {
+            return Ok(None);
+        };
+        let Some(mut pending) = cx.store.get::<Pending>(&ticket.secret).await? else {
+            return Ok(None);
+        };
+        self.record_consent(cx, &mut pending);
+        let Some(code) = self.code else {
+            cx.store
+                .put(&ticket.secret, &pending, cx.limits.pending_age)
+                .await?;
+            return Ok(None);
+        };
+        let answer = Params::default().with("code", code);
+        outcome::claim_code(cx, &pending, &answer).await?;
+        if let Some(consented) = pending
+            .consented
+            .take()
+            .filter(|_| pending.refusal.is_none())
+        {
+            outcome::grant(cx, &pending, answer, consented).await?;
+        }
+        cx.store.take::<Pending>(&ticket.secret).await?;
+        Ok(Some(ticket.clone()))
+    }
+}
+
+impl fmt::Debug for PendingRequests {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("PendingRequests").finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for HostReport {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("HostReport")
+            .field("consent", &self.consent)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,220 @@
+//! From the provider's answer to the client's: bind the code, hold for consent, deliver.
+
+use askama::Template;
+use bytes::Bytes;
+use http::{HeaderValue, Response, StatusCode};
+
+use super::callback::{Callback, Mode};
+use super::pending::{Held, Pending, Stage};
+use super::ticket::Ticket;
+use crate::clock::unix_seconds;
+use crate::jose::secret;
+use crate::provider::consent::{self, Consented, PAGE_POLICY};
+use crate::provider::failure::Failure;
+use crate::provider::id_token::IdToken;
+use crate::provider::release::Release;
+use crate::provider::{Channel, Context, token};
+use crate::web::{Params, response};
+
+/// Where the browser goes after the provider's redirect.
+pub(super) enum Next {
+    /// To the client, with this answer.
+    Client(Params),
+    /// To a page of the layer's.
+    Page(String),
+}
+
+/// What was decided about a request that the provider approved.
+pub(in crate::provider) type Verdict = Result<Consented, Failure>;
+
+#[derive(Template)]
+#[template(path = "form_post.html")]
+struct FormPost<'a> {
+    action: &'a str,
+    fields: &'a Params,
+    script_nonce: &'a str,
+}
+
+/// The provider has redirected to the callback, so from here on any failure may be told there.
+pub(super) async fn receive(
+    cx: &Context,
+    ticket: &Ticket,
+    mut pending: Pending,
+    answer: Params,
+) -> Next {
+    let verdict = match (pending.refusal.take(), answer.get("error")) {
+        (Some(refusal), _) => Some(Err(refusal)),
+        (None, Some(_)) => return pass_on(cx, ticket, pending, answer).await,
+        (None, None) => match claim_code(cx, &pending, &answer).await {
+            Ok(()) => verdict_without_page(&pending),
+            Err(failure) => Some(Err(failure)),
+        },
+    };
+    if let Some(verdict) = verdict {
+        let answer = conclude(cx, &pending, answer, verdict).await;
+        return pass_on(cx, ticket, pending, answer).await;
+    }
+    pending.stage = Stage::Asking(Held {
+        answer: answer.clone(),
+        since: unix_seconds(cx.clock.now()),
+        cookies: None,
+    });
+    park(cx, ticket, &pending, &answer).await
+}
+
+/// The client's answer, given the verdict. It makes the grant.
+pub(in crate::provider) async fn conclude(
+    cx: &Context,
+    pending: &Pending,
+    answer: Params,
+    verdict: Verdict,
+) -> Params {
+    let granted = match verdict {
+        Ok(consented) => grant(cx, pending, answer.clone(), consented).await,
+        Err(failure) => Err(failure),
+    };
+    granted.unwrap_or_else(|failure| error_answer(&answer, &failure))
+}
+
+/// Gives the client its answer from a page of the layer's.
+pub(in crate::provider) fn deliver(
+    callback: &Callback,
+    answer: &Params,
+) -> Result<Response<Bytes>, Failure> {
+    if callback.mode != Mode::FormPost {
+        return Ok(response::redirect(&callback.address(answer)));
+    }
+    let script_nonce = secret::random();
+    let page = FormPost {
+        action: callback.redirect_uri.as_str(),
+        fields: answer,
+        script_nonce: &script_nonce,
+    };
+    let policy = HeaderValue::try_from(format!("{PAGE_POLICY}; script-src 'nonce-{script_nonce}'"));
+    Ok(response::html(
+        StatusCode::OK,
+        page.render().map_err(Failure::server_error)?,
+        policy.map_err(Failure::server_error)?,
+    ))
+}
+
+/// Ties the code to this request, once, with nothing consented to yet.
+pub(super) async fn claim_code(
+    cx: &Context,
+    pending: &Pending,
+    answer: &Params,
+) -> Result<(), Failure> {
+    let Some(code) = answer.get("code") else {
+        return Ok(());
+    };
+    let empty = pending.code_grant(pending.grant(Consented::default()));
+    match cx.store.insert(code, &empty, cx.code_retention()).await? {
+        true => Ok(()),
+        false => Err(Failure::invalid_request(
+            "the code already belongs to another authorization request",
+        )),
+    }
+}
+
+/// `None` if the person has to be asked.
+fn verdict_without_page(pending: &Pending) -> Option<Verdict> {
+    match &pending.consented {
+        Some(consented) => Some(Ok(consented.clone())),
+        None if pending.silent => Some(Err(Failure::new(
+            "consent_required",
+            "the person has to be asked, which prompt=none forbids",
+        ))),
+        None if !pending.may_show_page => Some(Err(Failure::new(
+            "consent_required",
+            "the provider reported no consent for this signed request",
+        ))),
+        None => None,
+    }
+}
+
+pub(super) async fn grant(
+    cx: &Context,
+    pending: &Pending,
+    mut answer: Params,
+    consented: Consented,
+) -> Result<Params, Failure> {
+    let mut grant = pending.grant(consented);
+    let mut access_token = answer.get("access_token").map(str::to_owned);
+    let mut event = None;
+    if let Some(original) = answer.get("id_token").map(str::to_owned) {
+        let id_token = IdToken::verify(cx, &original, &grant, false)
+            .await
+            .map_err(|failure| match &*failure.error {
+                // That word belongs to the token endpoint.
+                "invalid_grant" => Failure::new("server_error", failure.error_description),
+                _ => failure,
+            })?;
+        for (hash, name) in [("c_hash", "code"), ("at_hash", "access_token")] {
+            if answer
+                .get(name)
+                .and_then(|value| id_token.vouches_for(hash, value))
+                == Some(false)
+            {
+                return Err(Failure::server_error(format_args!(
+                    "the ID token's {hash} is not that of the {name} beside it"
+                )));
+            }
+        }
+        grant.subject = Some(id_token.subject.clone());
+        let release = Release::prepare(cx, &grant, &id_token.subject, Channel::IdToken).await?;
+        let (reissued, released) = id_token.reissue(cx, &grant, release).await?;
+        answer.set("id_token", reissued);
+        event = released;
+        if let Some(token) = access_token.take() {
+            cx.bind_access_token(
+                &token,
+                grant.clone(),
+                answer.get("expires_in").and_then(|it| it.parse().ok()),
+            )
+            .await?;
+        }
+    }
+    if let Some(scope) = answer
+        .get("scope")
+        .and_then(|scope| token::shown_scope(Some(scope.to_owned()), &grant))
+    {
+        answer.set("scope", scope);
+    }
+    if let Some(code) = answer.get("code") {
+        let mut bound = pending.code_grant(grant);
+        bound.unbound_access_token = access_token;
+        cx.store.put(code, &bound, cx.code_retention()).await?;
+    }
+    event.inspect(|event| event.report(cx));
+    Ok(answer)
+}
+
+/// An error in place of the provider's answer, of which only `state` and `iss` (RFC 9207) stay.
+fn error_answer(answer: &Params, failure: &Failure) -> Params {
+    let kept = answer
+        .iter()
+        .filter(|(name, _)| ["state", "iss"].contains(name));
+    kept.fold(failure.to_params(), |error, (name, value)| {
+        error.with(name, value)
+    })
+}
+
+/// A script may be reading the provider's redirect, so a form needs a page of its own.
+async fn pass_on(cx: &Context, ticket: &Ticket, mut pending: Pending, answer: Params) -> Next {
+    if pending.callback.mode != Mode::FormPost {
+        return Next::Client(answer);
+    }
+    pending.stage = Stage::Ready(answer.clone());
+    park(cx, ticket, &pending, &answer).await
+}
+
+async fn park(cx: &Context, ticket: &Ticket, pending: &Pending, answer: &Params) -> Next {
+    match cx
+        .store
+        .put(&ticket.secret, pending, cx.limits.pending_age)
+        .await
+    {
+        Ok(()) => Next::Page(consent::address(cx, ticket)),
+        Err(error) => Next::Client(error_answer(answer, &error.into())),
+    }
+}

@@ -1,0 +1,175 @@
+//! Decides what an authorization request is to the layer, and rewrites it for the provider.
+
+use serde::{Deserialize, Serialize};
+
+use super::callback::{Callback, Mode};
+use super::pending::{Pending, Stage};
+use super::request_object::Carrier;
+use super::ticket;
+use crate::provider::ask::Ask;
+use crate::provider::failure::Failure;
+use crate::provider::grant::Nonces;
+use crate::provider::message::Form;
+use crate::provider::{Consent, Context, consent, id_token};
+use crate::web::Params;
+
+#[derive(Serialize, Deserialize)]
+pub(super) enum Plan {
+    /// Nothing will be added. It still replaces a pending request with the same callback.
+    Ordinary(Option<Callback>),
+    /// To be followed under the cookie that will hold `secret`.
+    Ours {
+        secret: String,
+        pending: Box<Pending>,
+    },
+}
+
+impl Plan {
+    pub(super) async fn make(
+        cx: &Context,
+        outer: &mut Params,
+        carrier: Carrier,
+        client_id: Option<String>,
+    ) -> Result<Self, Failure> {
+        id_token::restore_hint(cx, outer).await?;
+        let Some(mut params) = carrier.params(outer) else {
+            return Ok(Self::Ordinary(None));
+        };
+        if matches!(carrier, Carrier::Unsigned { .. }) {
+            id_token::restore_hint(cx, &mut params).await?;
+        }
+        let plan = match Ask::take(cx, &mut params) {
+            Some(ask) => {
+                let too_large = outer
+                    .get("request")
+                    .is_some_and(|object| object.len() > cx.limits.request_object);
+                let ask = if too_large { Err(oversized(cx)) } else { ask };
+                Self::for_ask(cx, &mut params, ask, carrier.is_signed(), client_id)?
+            }
+            None => Self::Ordinary(Callback::of(&params)),
+        };
+        carrier.write(params, outer);
+        Ok(plan)
+    }
+
+    fn for_ask(
+        cx: &Context,
+        params: &mut Params,
+        ask: Result<Ask, Failure>,
+        signed: bool,
+        client_id: Option<String>,
+    ) -> Result<Self, Failure> {
+        let client_id = client_id
+            .or_else(|| params.get("client_id").map(str::to_owned))
+            .unwrap_or_default();
+        let callback = Callback::of(params);
+        let Some(policy) = cx.clients.get(&client_id) else {
+            return Ok(Self::Ordinary(callback));
+        };
+        let callback = callback.ok_or_else(|| {
+            Failure::invalid_request("redirect_uri is missing or is not an absolute URI")
+        })?;
+
+        let identifies = params
+            .words("response_type")
+            .any(|kind| kind == "code" || kind == "id_token");
+        let can_follow =
+            callback.mode != Mode::Other && !(signed && callback.mode == Mode::FormPost);
+        if !can_follow && let Err(refusal) = ask {
+            return Err(refusal);
+        }
+        if !can_follow && !cx.cooperative_host {
+            tracing::warn!(
+                ?client_id,
+                "the layer cannot follow this response_mode without a cooperative host; nothing will be added"
+            );
+            return Ok(Self::Ordinary(Some(callback)));
+        }
+        if ask
+            .as_ref()
+            .is_ok_and(|ask| !identifies || !consent::is_anything_at_stake(cx, policy, ask))
+        {
+            return Ok(Self::Ordinary(Some(callback)));
+        }
+
+        let needs_asking = policy.consent == Consent::Ask;
+        let (ask, refusal) = match ask {
+            Err(refusal) => (Ask::default(), Some(refusal)),
+            Ok(ask) if signed && needs_asking && !cx.cooperative_host => {
+                let why = "consent cannot be asked for a request object that the client signed; push plain parameters instead";
+                (ask, Some(Failure::new("consent_required", why)))
+            }
+            Ok(ask) => (ask, None),
+        };
+        let secret = ticket::new_secret(cx);
+        let client = params.get("nonce").map(str::to_owned);
+        let silent = params.words("prompt").any(|prompt| prompt == "none");
+        let mut nonces = Nonces {
+            provider: client.clone(),
+            client,
+        };
+        if !signed {
+            // The provider must still see that an implicit flow lacks its nonce, and refuse it.
+            if nonces.client.is_some()
+                || !params.words("response_type").any(|kind| kind == "id_token")
+            {
+                params.set(
+                    "nonce",
+                    &*nonces.provider.insert(ticket::nonce(cx, &secret)),
+                );
+            }
+            redirect_only(params, &callback, refusal.is_some());
+        }
+        let pending = Pending {
+            consented: (!needs_asking).then(|| consent::everything(cx, policy, &ask)),
+            may_show_page: !signed,
+            silent,
+            purpose: params.get("purpose").map(str::to_owned),
+            ui_locales: params.words("ui_locales").map(str::to_owned).collect(),
+            provider_scope: params.get("scope").unwrap_or_default().to_owned(),
+            replay: None,
+            rerun: None,
+            stage: Stage::Waiting,
+            client_id,
+            callback,
+            nonces,
+            ask,
+            refusal,
+        };
+        Ok(Self::Ours {
+            secret,
+            pending: Box::new(pending),
+        })
+    }
+}
+
+/// Has the provider answer with a redirect that the layer can read; for a refusal, at once.
+fn redirect_only(params: &mut Params, callback: &Callback, refused: bool) {
+    if callback.mode == Mode::FormPost {
+        params.set("response_mode", Mode::default_for(params).name());
+    }
+    if refused {
+        params.set("prompt", "none");
+    }
+}
+
+fn oversized(cx: &Context) -> Failure {
+    Failure::invalid_request(format_args!(
+        "the request object is over the limit of {} bytes",
+        cx.limits.request_object
+    ))
+}
+
+/// The layer's own nonces in a request, wherever a provider might read one from.
+pub(super) fn own_nonces(cx: &Context, form: &Form, carrier: &Carrier) -> Vec<String> {
+    let in_object = carrier.params(&Params::default()).unwrap_or_default();
+    let other_body = String::from_utf8_lossy(&form.other_body);
+    let places = [&form.params, &form.query, &in_object]
+        .into_iter()
+        .flat_map(|params| params.all("nonce"));
+    places
+        .chain([&*other_body])
+        .flat_map(|text| ticket::nonces_in(cx, text))
+        .map(str::to_owned)
+        .collect()
+}

@@ -1,0 +1,323 @@
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::{Arc, RwLock};
+use std::time::Duration;
+
+use super::consent::StandardPage;
+use super::route::Issuer;
+use super::upstream::Upstream;
+use super::{
+    AuditEvent, ClientPolicy, ConsentPage, Context, Limits, MemoryRecords, Provider, RecordSource,
+    audit, grant,
+};
+use crate::assurance::{ClaimsRequest, Supported};
+use crate::fetch::{FetchPolicy, HttpClient};
+use crate::jose::Keys;
+use crate::store::{MemoryStore, Sealed, Store};
+use crate::{Clock, ConfigError, SystemClock};
+
+/// The configuration of a [`Provider`].
+#[must_use]
+pub struct ProviderBuilder {
+    issuer: String,
+    back_channel: Option<String>,
+    http_client: Option<Arc<dyn HttpClient>>,
+    fetch_policy: FetchPolicy,
+    clients: Vec<(String, ClientPolicy)>,
+    claim_sets: BTreeMap<String, ClaimsRequest>,
+    claims_supported: Option<BTreeSet<String>>,
+    supported: Supported,
+    records: Option<Arc<dyn RecordSource>>,
+    use_provider_records: bool,
+    cooperative_host: bool,
+    code_lifetime: Duration,
+    grant_lifetime: Duration,
+    limits: Limits,
+    keys: Option<Keys>,
+    store: Option<Arc<dyn Store>>,
+    consent_page: Box<dyn ConsentPage>,
+    on_release: Option<audit::Listener>,
+    clock: Arc<dyn Clock>,
+}
+
+impl ProviderBuilder {
+    pub(super) fn new(issuer: String) -> Self {
+        Self {
+            issuer,
+            back_channel: None,
+            http_client: None,
+            fetch_policy: FetchPolicy::new(),
+            clients: Vec::new(),
+            claim_sets: BTreeMap::new(),
+            claims_supported: None,
+            supported: Supported::new(),
+            records: None,
+            use_provider_records: false,
+            cooperative_host: false,
+            code_lifetime: Duration::from_secs(60),
+            grant_lifetime: Duration::from_secs(30 * 86_400),
+            limits: Limits::new(),
+            keys: None,
+            store: None,
+            consent_page: Box::new(StandardPage),
+            on_release: None,
+            clock: Arc::new(SystemClock),
+        }
+    }
+
+    /// Where verified records come from.
+    pub fn records(mut self, source: impl RecordSource) -> Self {
+        self.records = Some(Arc::new(source));
+        self
+    }
+
+    /// What one client may get. A client that is not listed gets nothing.
+    pub fn client(mut self, client_id: impl Into<String>, policy: ClientPolicy) -> Self {
+        self.clients.push((client_id.into(), policy));
+        self
+    }
+
+    /// Makes a scope stand for a `claims` parameter. The provider never sees the scope.
+    pub fn scope(mut self, name: impl Into<String>, claims: ClaimsRequest) -> Self {
+        self.claim_sets.insert(name.into(), claims);
+        self
+    }
+
+    /// The lists for the discovery document. Those left unset come from the record source.
+    pub fn supported(mut self, supported: Supported) -> Self {
+        self.supported = supported;
+        self
+    }
+
+    /// Sets `claims_in_verified_claims_supported`; no other claim is released to anyone.
+    /// By default it is every claim that some client is allowed.
+    pub fn claims_supported(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.claims_supported = Some(names.into_iter().map(Into::into).collect());
+        self
+    }
+
+    /// The layer's keys. Without them it makes throw-away ones that end with the process.
+    pub fn keys(mut self, keys: Keys) -> Self {
+        self.keys = Some(keys);
+        self
+    }
+
+    /// Where pending requests and grants are kept. The default is a [`MemoryStore`].
+    pub fn store(mut self, store: impl Store) -> Self {
+        self.store = Some(Arc::new(store));
+        self
+    }
+
+    /// The origin at which this process reaches the provider, such as `http://127.0.0.1:3000`.
+    ///
+    /// The layer reads the provider's discovery document and keys over HTTP, by default at the
+    /// issuer's URL. Set this where a server cannot reach its own public address.
+    pub fn back_channel(mut self, origin: impl Into<String>) -> Self {
+        self.back_channel = Some(origin.into());
+        self
+    }
+
+    /// The limits and roots for what the layer fetches. The issuer and the back channel are always
+    /// allowed, and loopback is when the issuer is there.
+    pub fn fetch_policy(mut self, policy: FetchPolicy) -> Self {
+        self.fetch_policy = policy;
+        self
+    }
+
+    /// Replaces the HTTP client.
+    pub fn http_client(mut self, client: impl HttpClient) -> Self {
+        self.http_client = Some(Arc::new(client));
+        self
+    }
+
+    /// How long the provider's authorization codes last. The default is 60 seconds.
+    pub fn code_lifetime(mut self, lifetime: Duration) -> Self {
+        self.code_lifetime = lifetime;
+        self
+    }
+
+    /// How long a grant outlasts its last use, and an ID token serves as `id_token_hint`.
+    /// The default is 30 days; make it at least the lifetime of the provider's refresh tokens.
+    pub fn grant_lifetime(mut self, lifetime: Duration) -> Self {
+        self.grant_lifetime = lifetime;
+        self
+    }
+
+    /// Changes the limits on input.
+    pub fn limits(mut self, limits: Limits) -> Self {
+        self.limits = limits;
+        self
+    }
+
+    /// Replaces the consent page.
+    pub fn consent_page(mut self, page: impl ConsentPage) -> Self {
+        self.consent_page = Box::new(page);
+        self
+    }
+
+    /// Calls `listener` for each release, on the request's task, so it must not block.
+    pub fn on_release(mut self, listener: impl Fn(&AuditEvent) + Send + Sync + 'static) -> Self {
+        self.on_release = Some(Box::new(listener));
+        self
+    }
+
+    /// Declares that the provider sends a [`HostReport`](super::HostReport) where the layer cannot
+    /// follow a flow by itself: JARM, and consent for a request object that the client signed.
+    pub fn cooperative_host(mut self) -> Self {
+        self.cooperative_host = true;
+        self
+    }
+
+    /// Treats a `verified_claims` that the provider itself emits as a record, to be filtered like
+    /// any other. Safe only if people cannot edit that attribute at the provider.
+    pub fn dangerous_use_provider_verified_claims(mut self) -> Self {
+        self.use_provider_records = true;
+        self
+    }
+
+    /// Replaces the clock.
+    pub fn clock(mut self, clock: impl Clock) -> Self {
+        self.clock = Arc::new(clock);
+        self
+    }
+
+    /// Checks the configuration. It does no I/O, so the provider may start later.
+    pub fn build(self) -> Result<Provider, ConfigError> {
+        let issuer = Issuer::parse(&self.issuer)?;
+        let clients = check_clients(self.clients)?;
+        check_claim_sets(&self.claim_sets)?;
+        if self.code_lifetime.is_zero() || self.grant_lifetime.is_zero() {
+            return Err(ConfigError::new(
+                "code_lifetime and grant_lifetime must be more than zero",
+            ));
+        }
+
+        let allowed: BTreeSet<_> = clients
+            .values()
+            .flat_map(|policy| policy.claims.iter().cloned())
+            .collect();
+        if !allowed.is_empty() && self.records.is_none() && !self.use_provider_records {
+            return Err(ConfigError::new(
+                "clients are allowed verified claims, but there is no record source; call records()",
+            ));
+        }
+        let records = self
+            .records
+            .unwrap_or_else(|| Arc::new(MemoryRecords::new()));
+        if !allowed.is_empty() {
+            self.supported.clone().or(records.supported()).validate()?;
+        }
+        if self
+            .claims_supported
+            .as_ref()
+            .is_some_and(BTreeSet::is_empty)
+        {
+            return Err(ConfigError::new(
+                "claims_in_verified_claims_supported must have at least one member",
+            ));
+        }
+
+        let keys = match self.keys {
+            Some(keys) => keys,
+            None if self.store.as_ref().is_some_and(|store| store.is_durable()) => {
+                return Err(ConfigError::new(
+                    "a durable store cannot be read after a restart without saved keys; call keys()",
+                ));
+            }
+            None => Keys::generate().map_err(|error| ConfigError::new(error.to_string()))?,
+        };
+        check_keys(&keys)?;
+        let server_key = keys.server_key().clone();
+        let store = self
+            .store
+            .unwrap_or_else(|| Arc::new(MemoryStore::new().clock(self.clock.clone())));
+        let upstream = Upstream::new(
+            &issuer,
+            self.back_channel.as_deref(),
+            self.http_client,
+            &server_key,
+            self.fetch_policy,
+            self.clock.clone(),
+        )?;
+
+        Ok(Provider(Arc::new(Context {
+            issuer,
+            clients,
+            claim_sets: self.claim_sets,
+            claims_supported: self
+                .claims_supported
+                .unwrap_or(allowed)
+                .into_iter()
+                .collect(),
+            supported: self.supported,
+            records,
+            use_provider_records: self.use_provider_records,
+            cooperative_host: self.cooperative_host,
+            code_lifetime: self.code_lifetime,
+            grant_lifetime: self.grant_lifetime,
+            limits: self.limits,
+            keys: RwLock::new(Arc::new(keys)),
+            store: Sealed::new(store, server_key.clone()),
+            server_key,
+            granted: grant::Granted::new(),
+            upstream: Arc::new(upstream),
+            consent_page: self.consent_page,
+            on_release: self.on_release,
+            clock: self.clock,
+        })))
+    }
+}
+
+pub(super) fn check_keys(keys: &Keys) -> Result<(), ConfigError> {
+    let mut algorithms = keys.public_keys().flat_map(|key| key.algorithms());
+    if !algorithms.any(|alg| keys.signer(alg).is_some()) {
+        return Err(ConfigError::new("the keys hold no private signing key"));
+    }
+    Ok(())
+}
+
+fn check_clients(
+    listed: Vec<(String, ClientPolicy)>,
+) -> Result<HashMap<String, ClientPolicy>, ConfigError> {
+    let mut clients = HashMap::new();
+    for (id, policy) in listed {
+        let fault = |cause: &str| ConfigError::new(format!("client {id:?} {cause}"));
+        if id.is_empty() {
+            return Err(fault("needs a client_id"));
+        }
+        policy.check().map_err(fault)?;
+        if clients.contains_key(&id) {
+            return Err(fault("is listed twice"));
+        }
+        clients.insert(id, policy);
+    }
+    Ok(clients)
+}
+
+fn check_claim_sets(sets: &BTreeMap<String, ClaimsRequest>) -> Result<(), ConfigError> {
+    const PROVIDERS_OWN: [&str; 6] = [
+        "openid",
+        "profile",
+        "email",
+        "address",
+        "phone",
+        "offline_access",
+    ];
+    for (name, set) in sets {
+        let fault = |cause: &str| Err(ConfigError::new(format!("scope {name:?} {cause}")));
+        // RFC 6749, section 3.3.
+        if name.is_empty()
+            || !name
+                .bytes()
+                .all(|byte| byte.is_ascii_graphic() && !b"\"\\".contains(&byte))
+        {
+            return fault("must be one word of printable ASCII");
+        }
+        if PROVIDERS_OWN.contains(&name.as_str()) {
+            return fault("belongs to the provider; choose another name");
+        }
+        if set.id_token().is_none() && set.userinfo().is_none() {
+            return fault("asks for no verified_claims under id_token or userinfo");
+        }
+    }
+    Ok(())
+}

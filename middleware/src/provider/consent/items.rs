@@ -1,0 +1,167 @@
+//! What there is to consent to, and what was consented to.
+
+use std::collections::BTreeSet;
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use super::labels;
+use crate::assurance::{Allowance, base_name};
+use crate::provider::ask::Ask;
+use crate::provider::authorization::Pending;
+use crate::provider::{Channel, ClientPolicy, Context};
+
+pub(super) const EVIDENCE: &str = "@evidence";
+pub(super) const ATTACHMENTS: &str = "@attachments";
+
+/// One thing that the person can agree to share: one checkbox.
+#[derive(Clone, Debug)]
+pub struct ConsentItem {
+    value: String,
+    label: String,
+    purposes: Vec<String>,
+    essential: bool,
+}
+
+/// The values of the items that were agreed to. `None` releases nothing, not even how the person
+/// was verified.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(in crate::provider) struct Consented(Option<BTreeSet<String>>);
+
+impl ConsentItem {
+    /// The checkbox's value: a claim's name, `@evidence` or `@attachments`.
+    pub fn value(&self) -> &str {
+        &self.value
+    }
+
+    /// Its name in plain words, such as "Date of birth".
+    pub fn label(&self) -> &str {
+        &self.label
+    }
+
+    /// The reasons that the client gave. They are the client's text: escape them.
+    pub fn purposes(&self) -> &[String] {
+        &self.purposes
+    }
+
+    /// Whether the client says that it cannot do without.
+    pub fn is_essential(&self) -> bool {
+        self.essential
+    }
+
+    fn new(value: &str) -> Self {
+        Self {
+            value: value.to_owned(),
+            label: labels::label(value),
+            purposes: Vec::new(),
+            essential: false,
+        }
+    }
+}
+
+impl Consented {
+    pub(in crate::provider) fn allowance(
+        &self,
+        cx: &Context,
+        policy: &ClientPolicy,
+    ) -> Option<Allowance> {
+        let items = self.0.as_ref().filter(|_| !policy.claims.is_empty())?;
+        let claims = items.iter().filter(|name| is_allowed(cx, policy, name));
+        Some(
+            Allowance::claims(claims.cloned())
+                .evidence(policy.evidence && items.contains(EVIDENCE))
+                .attachments(policy.attachments && items.contains(ATTACHMENTS)),
+        )
+    }
+}
+
+/// Whether the client could be given anything at all for this request.
+pub(in crate::provider) fn is_anything_at_stake(
+    cx: &Context,
+    policy: &ClientPolicy,
+    ask: &Ask,
+) -> bool {
+    !policy.claims.is_empty()
+        && CHANNELS
+            .iter()
+            .any(|channel| ask.verified_claims(cx, *channel).is_some())
+}
+
+pub(in crate::provider) fn items(cx: &Context, pending: &Pending) -> Vec<ConsentItem> {
+    let policy = cx.clients.get(&pending.client_id);
+    policy
+        .map(|policy| offered(cx, policy, &pending.ask))
+        .unwrap_or_default()
+}
+
+/// Consent to all that the page would have offered.
+pub(in crate::provider) fn everything(cx: &Context, policy: &ClientPolicy, ask: &Ask) -> Consented {
+    Consented(Some(
+        offered(cx, policy, ask)
+            .into_iter()
+            .map(|item| item.value)
+            .collect(),
+    ))
+}
+
+/// Consent to the ticked items. Nothing counts that was not offered.
+pub(in crate::provider) fn choose<'a>(
+    offered: &[ConsentItem],
+    ticked: impl Iterator<Item = &'a str>,
+) -> Consented {
+    let ticked: BTreeSet<_> = ticked.collect();
+    let chosen: BTreeSet<_> = offered
+        .iter()
+        .map(ConsentItem::value)
+        .filter(|value| ticked.contains(value))
+        .map(str::to_owned)
+        .collect();
+    // Someone who unticks every box means to share nothing.
+    Consented((offered.is_empty() || !chosen.is_empty()).then_some(chosen))
+}
+
+const CHANNELS: [Channel; 2] = [Channel::IdToken, Channel::UserInfo];
+
+/// What is both asked for and allowed, in the order of asking.
+fn offered(cx: &Context, policy: &ClientPolicy, ask: &Ask) -> Vec<ConsentItem> {
+    let mut claims = IndexMap::new();
+    let (mut evidence, mut attachments) = (false, false);
+    for request in CHANNELS
+        .iter()
+        .filter_map(|channel| ask.verified_claims(cx, *channel))
+    {
+        for claim in request.claims() {
+            // One box covers a claim in all its languages, unless the policy allows just this one.
+            let Some(name) = [base_name(claim.name()), claim.name()]
+                .into_iter()
+                .find(|name| is_allowed(cx, policy, name))
+            else {
+                continue;
+            };
+            let item = claims
+                .entry(name.to_owned())
+                .or_insert_with(|| ConsentItem::new(name));
+            item.essential |= claim.essential();
+            if let Some(purpose) = claim
+                .purpose()
+                .filter(|purpose| !item.purposes.iter().any(|own| own == purpose))
+            {
+                item.purposes.push(purpose.to_owned());
+            }
+        }
+        evidence |= policy.evidence && request.asks_for_evidence();
+        attachments |= policy.attachments && request.asks_for_attachments();
+    }
+    let extras = [(evidence, EVIDENCE), (attachments, ATTACHMENTS)]
+        .into_iter()
+        .filter(|(asked, _)| *asked);
+    claims
+        .into_values()
+        .chain(extras.map(|(_, value)| ConsentItem::new(value)))
+        .collect()
+}
+
+fn is_allowed(cx: &Context, policy: &ClientPolicy, name: &str) -> bool {
+    let covers = |listed: &String| listed == name || listed == base_name(name);
+    policy.claims.iter().any(covers) && cx.claims_supported.iter().any(covers)
+}

@@ -1,0 +1,83 @@
+//! The discovery document, with the metadata of Identity Assurance, section 8.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use bytes::Bytes;
+use http::{HeaderMap, request};
+use url::Url;
+
+use super::Context;
+use super::failure::Failure;
+use super::message::{self, Rewrite};
+use super::route::OWN_JWKS_PATH;
+use crate::adapter::Step;
+use crate::json::{self, Object};
+
+struct Discovery(Arc<Context>);
+
+pub(super) fn intercept(cx: &Arc<Context>, head: &mut request::Parts) -> Step {
+    message::forward(head, None, cx.limits.document, Discovery(cx.clone()))
+}
+
+#[async_trait]
+impl Rewrite for Discovery {
+    async fn rewrite(self, _: &mut HeaderMap, body: &[u8]) -> Result<Option<Bytes>, Failure> {
+        // A single-page app may answer any unknown path with its HTML.
+        let Some(mut document) = Object::parse(body).filter(|document| document.has("issuer"))
+        else {
+            return Ok(None);
+        };
+        extend(&self.0, &mut document);
+        Ok(Some(document.to_json().into()))
+    }
+}
+
+fn extend(cx: &Context, document: &mut Object) {
+    if document
+        .get::<Url>("jwks_uri")
+        .is_some_and(|url| url.origin() != cx.issuer.url.origin())
+    {
+        document.set("jwks_uri", &cx.issuer.join(OWN_JWKS_PATH));
+    }
+    add_to_list(
+        document,
+        "scopes_supported",
+        &["openid"],
+        cx.claim_sets.keys().map(String::as_str),
+    );
+    if cx.claims_supported.is_empty() {
+        return;
+    }
+    let supported = json::to_string(&cx.supported.clone().or(cx.records.supported()));
+    for (name, list) in Object::parse(supported.as_bytes())
+        .unwrap_or_default()
+        .members()
+    {
+        document.set(name, list);
+    }
+    document.set("claims_in_verified_claims_supported", &cx.claims_supported);
+    document.set("claims_parameter_supported", &true);
+    add_to_list(document, "claims_supported", &["sub"], ["verified_claims"]);
+}
+
+/// Adds to one of the provider's lists. `implied` is what its absence meant.
+pub(super) fn add_to_list<'a>(
+    document: &mut Object,
+    name: &str,
+    implied: &[&str],
+    more: impl IntoIterator<Item = &'a str>,
+) {
+    let mut list: Vec<String> = document
+        .get(name)
+        .unwrap_or_else(|| implied.iter().map(|it| (*it).to_owned()).collect());
+    let before = list.len();
+    for item in more {
+        if !list.iter().any(|own| own == item) {
+            list.push(item.to_owned());
+        }
+    }
+    if list.len() > before {
+        document.set(name, &list);
+    }
+}

@@ -1,0 +1,96 @@
+//! Sends each request to the module of its endpoint.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use async_trait::async_trait;
+use http::{Method, header, request};
+
+use super::authorization::{self, Watch};
+use super::failure::{self, Failure};
+use super::message::Form;
+use super::route::{self, Endpoint};
+use super::{Context, Provider, consent, discovery, jwks, logout, token, userinfo};
+use crate::adapter::{Exchange, Middleware, Read, Step};
+
+/// How long a request that looks harmless waits for the endpoints to be learned.
+const BRIEFLY: Duration = Duration::from_millis(500);
+
+#[async_trait]
+impl Middleware for Provider {
+    fn concerns<'a>(&self, path: &str, mut cookie_lines: impl Iterator<Item = &'a [u8]>) -> bool {
+        let path = route::canonical(path);
+        self.0.issuer.routes.find(&path).is_some()
+            || self.0.upstream.find(&path) != Some(None)
+            || cookie_lines.any(authorization::may_hold_ticket)
+    }
+
+    fn concerns_redirect(&self, location: &[u8]) -> Option<Box<dyn Exchange>> {
+        let has_id_token = String::from_utf8_lossy(location).contains("id_token=");
+        has_id_token.then(|| Box::new(Watch::without_tickets(&self.0)) as _)
+    }
+
+    async fn request(&self, head: &mut request::Parts, body: Option<&Read>) -> Step {
+        let step = dispatch(&self.0, head, body).await;
+        step.unwrap_or_else(|failure| {
+            Step::Answer(failure.to_response(failure::wants_page(&head.headers)))
+        })
+    }
+}
+
+async fn dispatch(
+    cx: &Arc<Context>,
+    head: &mut request::Parts,
+    body: Option<&Read>,
+) -> Result<Step, Failure> {
+    if cx.upstream.take_mark(&mut head.headers) || head.method == Method::OPTIONS {
+        return Ok(Step::PASS);
+    }
+    let Some(endpoint) = endpoint(cx, head).await? else {
+        return Ok(Watch::new(cx, head).forward(head, None));
+    };
+    if head.method == Method::POST && body.is_none() {
+        return Ok(Step::ReadBody(cx.limits.request_body));
+    }
+    let form = Form::read(head, body)?;
+    let step = match endpoint {
+        Endpoint::Discovery => Ok(discovery::intercept(cx, head)),
+        Endpoint::Jwks => Ok(jwks::intercept(cx, head)),
+        Endpoint::OwnJwks => jwks::serve(cx).await,
+        Endpoint::Authorization => return authorization::intercept(cx, head, form).await,
+        Endpoint::Consent => return consent::serve(cx, head, &form).await,
+        Endpoint::Logout => return logout::intercept(cx, head, form).await,
+        Endpoint::PushedAuthorization => authorization::intercept_pushed(cx, head, form).await,
+        Endpoint::Token => token::intercept(cx, head, form).await,
+        Endpoint::UserInfo => Ok(userinfo::intercept(cx, head, &form)),
+    };
+    // Programs call these, whatever their HTTP library puts in Accept.
+    Ok(step.unwrap_or_else(|failure| Step::Answer(failure.to_json())))
+}
+
+async fn endpoint(cx: &Context, head: &request::Parts) -> Result<Option<Endpoint>, Failure> {
+    let path = route::canonical(head.uri.path());
+    if let Some(endpoint) = cx.issuer.routes.find(&path) {
+        return Ok(Some(endpoint));
+    }
+    let learning = cx.upstream.metadata();
+    if may_be_protocol(head) {
+        return Ok(learning.await?.routes.find(&path));
+    }
+    // A health check must pass even so: it may be what makes the provider reachable.
+    let metadata = tokio::time::timeout(BRIEFLY, learning).await;
+    Ok(metadata
+        .ok()
+        .and_then(Result::ok)
+        .and_then(|metadata| metadata.routes.find(&path)))
+}
+
+/// Whether it would be wrong to let this request by while the endpoints are unknown.
+fn may_be_protocol(head: &request::Parts) -> bool {
+    !matches!(head.method, Method::GET | Method::HEAD)
+        || head.uri.query().is_some()
+        || head.headers.contains_key(header::AUTHORIZATION)
+        || ["jwk", "keys", "certs"]
+            .iter()
+            .any(|word| head.uri.path().contains(word))
+}

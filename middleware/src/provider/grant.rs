@@ -1,0 +1,127 @@
+//! What a person allowed one client, and the secrets that it is stored under.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::Context;
+use super::ask::Ask;
+use super::consent::Consented;
+use super::failure::Failure;
+use crate::store::{Item, Key, Pool};
+
+/// For a provider that does not say when its access tokens expire.
+const DEFAULT_ACCESS_LIFETIME: Duration = Duration::from_secs(86_400);
+/// Providers accept a token a little past its time, and the provider is the judge.
+const SLACK: Duration = Duration::from_secs(600);
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Grant {
+    pub(super) client_id: String,
+    /// Known once the provider's ID token has been verified.
+    pub(super) subject: Option<String>,
+    pub(super) nonces: Nonces,
+    pub(super) ask: Ask,
+    pub(super) consented: Consented,
+    /// The scope that the provider was asked for.
+    pub(super) provider_scope: String,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct Nonces {
+    /// What the client sent, and gets back.
+    pub(super) client: Option<String>,
+    /// What the provider was sent, and must show.
+    pub(super) provider: Option<String>,
+}
+
+/// A grant under its authorization code.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct CodeGrant {
+    pub(super) grant: Grant,
+    pub(super) redirect_uri: String,
+    /// An access token that came in the redirect with no ID token to say whose it is.
+    pub(super) unbound_access_token: Option<String>,
+}
+
+/// A grant under an access token.
+#[derive(Serialize, Deserialize)]
+pub(super) struct AccessGrant(pub(super) Grant);
+
+/// A grant under a refresh token.
+#[derive(Serialize, Deserialize)]
+pub(super) struct RefreshGrant(pub(super) Grant);
+
+impl Item for CodeGrant {
+    const KIND: &'static str = "code grant";
+    const POOL: Pool = Pool::Kept;
+}
+
+impl Item for AccessGrant {
+    const KIND: &'static str = "access grant";
+    const POOL: Pool = Pool::Kept;
+}
+
+impl Item for RefreshGrant {
+    const KIND: &'static str = "refresh grant";
+    const POOL: Pool = Pool::Kept;
+}
+
+/// The access tokens that this process has lately seen a grant for.
+///
+/// An opaque token does not say whose it is. With the store down, this tells the tokens that
+/// need it from those of ordinary logins, which must keep working.
+pub(super) struct Granted(moka::sync::Cache<Key, ()>);
+
+impl Granted {
+    pub(super) fn new() -> Self {
+        Self(
+            moka::sync::Cache::builder()
+                .max_capacity(20_000)
+                .eviction_policy(moka::policy::EvictionPolicy::lru())
+                .build(),
+        )
+    }
+}
+
+impl Context {
+    /// How long to keep a grant under a code.
+    pub(super) fn code_retention(&self) -> Duration {
+        self.code_lifetime.saturating_add(SLACK)
+    }
+
+    pub(super) async fn bind_access_token(
+        &self,
+        token: &str,
+        grant: Grant,
+        expires_in: Option<u64>,
+    ) -> Result<(), Failure> {
+        let lifetime = expires_in
+            .filter(|seconds| *seconds > 0)
+            .map_or(DEFAULT_ACCESS_LIFETIME, Duration::from_secs);
+        self.store
+            .put(token, &AccessGrant(grant), lifetime.saturating_add(SLACK))
+            .await?;
+        self.granted
+            .0
+            .insert(self.store.address::<AccessGrant>(token), ());
+        Ok(())
+    }
+
+    /// The grant of an access token that the provider has accepted.
+    pub(super) async fn access_grant(&self, token: &str) -> Result<Option<Grant>, Failure> {
+        let address = self.store.address::<AccessGrant>(token);
+        match self.store.get(token).await {
+            Ok(Some(AccessGrant(grant))) => {
+                self.granted.0.insert(address, ());
+                Ok(Some(grant))
+            }
+            Ok(None) => Ok(None),
+            Err(error) if self.granted.0.contains_key(&address) => Err(error.into()),
+            Err(error) => {
+                tracing::warn!(cause = ?error.to_string(), "the store is unavailable; answering with nothing added");
+                Ok(None)
+            }
+        }
+    }
+}

@@ -1,0 +1,235 @@
+//! Tokens that the provider signed, verified and then signed again by the layer.
+
+use serde::{Deserialize, Serialize};
+
+use super::failure::Failure;
+use super::grant::Grant;
+use super::release::{self, Release};
+use super::{AuditEvent, Context, jwks};
+use crate::jose::{Algorithm, ClaimFault, Header, Jws, JwsError, Registered, half_hash, secret};
+use crate::json::Object;
+use crate::store::{Item, Pool};
+use crate::web::Params;
+
+pub(super) const LEEWAY: std::time::Duration = std::time::Duration::from_secs(60);
+
+/// A token whose signature is the provider's. Nothing else can be signed again.
+pub(super) struct Genuine {
+    pub(super) claims: Object,
+    payload: Vec<u8>,
+    alg: Algorithm,
+    typ: Option<String>,
+}
+
+/// The provider's ID token, shown to belong to a grant.
+pub(super) struct IdToken<'a> {
+    pub(super) subject: String,
+    original: &'a str,
+    token: Genuine,
+}
+
+/// The provider's ID token, under the one that the client was given in its place.
+#[derive(Serialize, Deserialize)]
+struct Original(String);
+
+impl Item for Original {
+    const KIND: &'static str = "original id token";
+    const POOL: Pool = Pool::Kept;
+}
+
+impl Genuine {
+    pub(super) async fn verify(cx: &Context, token: &str) -> Result<Self, Failure> {
+        let unusable = |error: JwsError| match error {
+            JwsError::Encrypted => Failure::server_error(
+                "the provider encrypts this client's tokens, so nothing can be added; turn that off for the client",
+            ),
+            JwsError::UnsupportedAlgorithm | JwsError::Unsigned => Failure::server_error(
+                format_args!("{error}; have the provider sign with a public-key algorithm"),
+            ),
+            _ => Failure::server_error(format_args!(
+                "the provider's token fails its check: {error}"
+            )),
+        };
+        let jws = Jws::parse(token).map_err(unusable)?;
+        let provider_keys = cx.upstream.verify(&jws).await?.map_err(unusable)?;
+        jwks::check_kid(cx, &jws, &provider_keys.set)?;
+        let claims = Object::parse(jws.payload())
+            .ok_or_else(|| Failure::server_error("the provider's token holds malformed JSON"))?;
+        Ok(Self {
+            claims,
+            alg: jws.alg,
+            typ: jws.header.typ.clone(),
+            payload: jws.into_payload(),
+        })
+    }
+
+    pub(super) fn registered(&self) -> Result<Registered<'_>, Failure> {
+        Registered::parse(&self.payload).map_err(Failure::server_error)
+    }
+
+    /// With the provider's algorithm, so that `at_hash` and `c_hash` hold.
+    pub(super) async fn sign_again(&self, cx: &Context) -> Result<String, Failure> {
+        let (keys, alg) = (cx.keys(), self.alg);
+        let signer = keys.signer(alg).ok_or_else(|| {
+            Failure::server_error(format_args!(
+                "the provider signs with {alg}, and the layer has no such key; add one to its keys"
+            ))
+        })?;
+        let header = Header::naming(signer, self.typ.as_deref());
+        let signed = Jws::sign(signer, alg, header, self.claims.to_json().as_bytes()).await;
+        signed.map_err(|cause| Failure::unavailable("the signer", cause))
+    }
+}
+
+impl<'a> IdToken<'a> {
+    pub(super) async fn verify(
+        cx: &Context,
+        original: &'a str,
+        grant: &Grant,
+        is_refresh: bool,
+    ) -> Result<Self, Failure> {
+        let token = Genuine::verify(cx, original).await?;
+        let claims = token.registered()?;
+        let subject = claims
+            .check_id_token(cx.issuer.as_str(), &grant.client_id, cx.clock.now(), LEEWAY)
+            .map_err(|fault| match fault {
+                ClaimFault::WrongAudience => {
+                    Failure::invalid_grant("the ID token was issued to another client")
+                }
+                fault => Failure::server_error(format_args!(
+                    "the provider's ID token fails its check: {fault}"
+                )),
+            })?;
+        let nonce_holds = match (
+            claims.nonce.as_deref().filter(|nonce| !nonce.is_empty()),
+            &grant.nonces.provider,
+        ) {
+            (Some(shown), Some(sent)) => secret::equal(shown, sent),
+            // OpenID Connect Core, section 12.2, lets a refreshed token go without.
+            (None, sent) => sent.is_none() || is_refresh,
+            (Some(_), None) => false,
+        };
+        if !nonce_holds {
+            return Err(Failure::invalid_grant(
+                "the ID token does not carry the nonce of this authorization request",
+            ));
+        }
+        if grant
+            .subject
+            .as_deref()
+            .is_some_and(|known| known != subject)
+        {
+            return Err(Failure::invalid_grant(
+                "the ID token is about another person than the grant",
+            ));
+        }
+        Ok(Self {
+            subject: subject.to_owned(),
+            original,
+            token,
+        })
+    }
+
+    /// Whether the token's `at_hash` or `c_hash` vouches for `value`. `None` if it has none.
+    pub(super) fn vouches_for(&self, hash_claim: &str, value: &str) -> Option<bool> {
+        let hash: String = self.token.claims.get(hash_claim)?;
+        Some(hash.trim_end_matches('=') == half_hash(self.token.alg, value))
+    }
+
+    /// The token for the client: with its own nonce, and with what the grant releases.
+    pub(super) async fn reissue(
+        mut self,
+        cx: &Context,
+        grant: &Grant,
+        release: Release,
+    ) -> Result<(String, Option<AuditEvent>), Failure> {
+        let claims = &mut self.token.claims;
+        match &grant.nonces.client {
+            Some(nonce) if claims.has("nonce") => claims.set("nonce", nonce),
+            _ => drop(claims.remove("nonce")),
+        }
+        let event = release.apply(cx, claims);
+        let token = self.token.sign_again(cx).await?;
+        cx.store
+            .put(
+                &token,
+                &Original(self.original.to_owned()),
+                cx.grant_lifetime,
+            )
+            .await?;
+        Ok((token, event))
+    }
+}
+
+/// For a token with no grant: the same without the provider's own `verified_claims`, if it has any.
+pub(super) async fn without_provider_claims(
+    cx: &Context,
+    token: &str,
+) -> Result<Option<String>, Failure> {
+    let claims = Jws::peek(token)
+        .ok()
+        .and_then(|(_, payload)| Object::parse(&payload));
+    if !claims.is_some_and(|claims| release::has_provider_claims(&claims)) {
+        return Ok(None);
+    }
+    let mut genuine = Genuine::verify(cx, token).await?;
+    release::remove_provider_claims(&mut genuine.claims);
+    genuine.sign_again(cx).await.map(Some)
+}
+
+/// [`without_provider_claims`] for an ID token, which may come back as a hint.
+pub(super) async fn clean(cx: &Context, id_token: &str) -> Result<Option<String>, Failure> {
+    let cleaned = without_provider_claims(cx, id_token).await?;
+    // Such a login never depends on the store; at worst its logout will lack a hint.
+    if let Some(cleaned) = &cleaned
+        && let Err(error) = cx
+            .store
+            .put(cleaned, &Original(id_token.to_owned()), cx.grant_lifetime)
+            .await
+    {
+        tracing::warn!(cause = ?error.to_string(), "could not keep the original of an ID token");
+    }
+    Ok(cleaned)
+}
+
+/// Swaps an `id_token_hint` that the layer signed for the original, which the provider accepts.
+pub(super) async fn restore_hint(cx: &Context, params: &mut Params) -> Result<(), Failure> {
+    let Some(hint) = params.get("id_token_hint") else {
+        return Ok(());
+    };
+    let Ok((header, payload)) = Jws::peek(hint) else {
+        return Ok(());
+    };
+    let signed_by_us = cx
+        .keys()
+        .public_keys()
+        .any(|key| Some(key.name()) == header.kid.as_deref());
+    let audience = Registered::parse(&payload)
+        .ok()
+        .and_then(|claims| claims.aud);
+    let is_listed = audience.is_some_and(|audience| {
+        audience
+            .iter()
+            .any(|client| cx.clients.contains_key(client))
+    });
+    // A listed client's hint may be signed by a key that has since been dropped.
+    if !signed_by_us && !is_listed {
+        return Ok(());
+    }
+    match cx.store.get(hint).await {
+        Ok(Some(Original(original))) => params.set("id_token_hint", original),
+        Err(error) if signed_by_us && is_listed => return Err(error.into()),
+        Ok(None) | Err(_) => {}
+    }
+    Ok(())
+}
+
+/// Whether a token, not yet verified, says that it is this provider's.
+pub(super) fn names_issuer(cx: &Context, token: &str) -> bool {
+    let claims = Jws::peek(token)
+        .ok()
+        .and_then(|(_, payload)| Object::parse(&payload));
+    claims
+        .and_then(|claims| claims.get::<String>("iss"))
+        .is_some_and(|iss| iss == cx.issuer.as_str())
+}

@@ -1,0 +1,143 @@
+//! The layer that adds verified claims to an OpenID provider that knows nothing of it.
+//!
+//! The provider keeps login, client authentication, redirect URIs, PKCE and token lifetimes. The
+//! layer only adds to answers that the provider has approved.
+//!
+//! ```
+//! use claimlayer::assurance::Record;
+//! use claimlayer::provider::{ClientPolicy, MemoryRecords, Provider};
+//!
+//! let alice = Record::from_json(serde_json::json!({
+//!     "verification": {"trust_framework": "eidas"},
+//!     "claims": {"given_name": "Alice", "birthdate": "1990-05-17"},
+//! }))?;
+//! let provider = Provider::builder("https://id.example")
+//!     .records(MemoryRecords::new().with("alice", [alice]))
+//!     .client("shop", ClientPolicy::new().verified_claims(["given_name", "birthdate"]))
+//!     .build()?;
+//! assert_eq!(provider.issuer(), "https://id.example");
+//!
+//! # let existing_op = axum::Router::<()>::new();
+//! let app = existing_op.layer(provider.layer());
+//! # Ok::<(), claimlayer::BoxError>(())
+//! ```
+
+mod ask;
+mod audit;
+mod authorization;
+mod builder;
+mod consent;
+mod discovery;
+mod dispatch;
+mod failure;
+mod grant;
+mod id_token;
+mod jwks;
+mod learned;
+mod limits;
+mod logout;
+mod message;
+mod policy;
+mod records;
+mod release;
+mod route;
+mod token;
+mod upstream;
+mod userinfo;
+
+use std::collections::{BTreeMap, HashMap};
+use std::fmt;
+use std::sync::{Arc, PoisonError, RwLock};
+use std::time::Duration;
+
+pub use audit::{AuditEvent, Channel};
+pub use authorization::{HostReport, PendingRequest, PendingRequests};
+pub use builder::ProviderBuilder;
+pub use consent::{ConsentItem, ConsentPage, ConsentPrompt};
+pub use limits::Limits;
+pub use policy::{ClientPolicy, Consent};
+pub use records::{MemoryRecords, RecordSource};
+
+use crate::assurance::{ClaimsRequest, Supported};
+use crate::jose::Keys;
+use crate::jose::secret::{self, ServerKey};
+use crate::store::Sealed;
+use crate::{Clock, ConfigError};
+
+/// The Tower layer that wraps a provider.
+pub type ProviderLayer = crate::Layer<Provider>;
+
+/// A configured provider layer. Cheap to clone.
+#[derive(Clone)]
+pub struct Provider(Arc<Context>);
+
+/// What every endpoint of the layer works with.
+struct Context {
+    issuer: route::Issuer,
+    clients: HashMap<String, ClientPolicy>,
+    claim_sets: BTreeMap<String, ClaimsRequest>,
+    claims_supported: Vec<String>,
+    supported: Supported,
+    records: Arc<dyn RecordSource>,
+    use_provider_records: bool,
+    cooperative_host: bool,
+    code_lifetime: Duration,
+    grant_lifetime: Duration,
+    limits: Limits,
+    keys: RwLock<Arc<Keys>>,
+    server_key: ServerKey,
+    store: Sealed,
+    granted: grant::Granted,
+    upstream: Arc<upstream::Upstream>,
+    consent_page: Box<dyn ConsentPage>,
+    on_release: Option<audit::Listener>,
+    clock: Arc<dyn Clock>,
+}
+
+impl Provider {
+    /// Starts the configuration for the provider whose public issuer URL this is.
+    pub fn builder(issuer: impl Into<String>) -> ProviderBuilder {
+        ProviderBuilder::new(issuer.into())
+    }
+
+    /// The Tower layer. Put it around the whole provider, where paths are still the public ones.
+    pub fn layer(&self) -> ProviderLayer {
+        crate::Layer::new(self.clone())
+    }
+
+    /// The issuer URL, as configured.
+    pub fn issuer(&self) -> &str {
+        self.0.issuer.as_str()
+    }
+
+    /// Changes the signing keys while serving, for instance to [`Keys::rotated`].
+    ///
+    /// The server key must stay the same, or every grant would become unreadable.
+    pub fn set_keys(&self, keys: Keys) -> Result<(), ConfigError> {
+        if !secret::equal(keys.server_key().as_bytes(), self.0.server_key.as_bytes()) {
+            return Err(ConfigError::new(
+                "the new keys have another server key; keep the oct key, as Keys::rotated does",
+            ));
+        }
+        builder::check_keys(&keys)?;
+        *self.0.keys.write().unwrap_or_else(PoisonError::into_inner) = Arc::new(keys);
+        Ok(())
+    }
+}
+
+impl Context {
+    fn keys(&self) -> Arc<Keys> {
+        self.keys
+            .read()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clone()
+    }
+}
+
+impl fmt::Debug for Provider {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Provider")
+            .field("issuer", &self.issuer())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,124 @@
+//! The one place where verified data is put into an answer.
+
+use std::borrow::Cow;
+
+use serde_json::value::RawValue;
+
+use super::failure::Failure;
+use super::grant::Grant;
+use super::{AuditEvent, Channel, Context};
+use crate::assurance::{Allowance, Record, VerifiedClaimsRequest};
+use crate::json::Object;
+
+/// What a grant lets one channel carry, with the person's records already read.
+pub(super) struct Release {
+    grant: Grant,
+    subject: String,
+    channel: Channel,
+    records: Vec<Record>,
+}
+
+impl Release {
+    /// Reads the records, if this channel needs them. It is the only step that can fail.
+    pub(super) async fn prepare(
+        cx: &Context,
+        grant: &Grant,
+        subject: &str,
+        channel: Channel,
+    ) -> Result<Self, Failure> {
+        let records = match permitted(cx, grant, channel) {
+            Some(_) => cx.records_of(subject).await?,
+            None => Vec::new(),
+        };
+        Ok(Self {
+            grant: grant.clone(),
+            subject: subject.to_owned(),
+            channel,
+            records,
+        })
+    }
+
+    /// Replaces the provider's own `verified_claims`, if any, with what may be released.
+    pub(super) fn apply(mut self, cx: &Context, claims: &mut Object) -> Option<AuditEvent> {
+        if let Some(own) = remove_provider_claims(claims).filter(|_| cx.use_provider_records) {
+            self.records.extend(provider_records(&own));
+        }
+        let (request, allowance) = permitted(cx, &self.grant, self.channel)?;
+        let released = request.filter(&self.records, &allowance, cx.clock.now())?;
+        claims.set("verified_claims", &released);
+        Some(AuditEvent {
+            client_id: self.grant.client_id.clone(),
+            subject: self.subject.clone(),
+            channel: self.channel,
+            claims: released.claim_names().map(str::to_owned).collect(),
+            evidence: released.has_evidence(),
+            attachments: released.has_attachments(),
+        })
+    }
+}
+
+impl Context {
+    pub(super) async fn records_of(&self, subject: &str) -> Result<Vec<Record>, Failure> {
+        let patience = self.limits.patience;
+        let outcome = tokio::time::timeout(patience, self.records.records(subject)).await;
+        let outcome = outcome
+            .unwrap_or_else(|_| Err(format!("no answer within the limit of {patience:?}").into()));
+        outcome.map_err(|cause| Failure::unavailable("the record source", cause))
+    }
+}
+
+/// Today's policy applies, so that narrowing it takes effect on grants already made.
+fn permitted<'a>(
+    cx: &'a Context,
+    grant: &'a Grant,
+    channel: Channel,
+) -> Option<(Cow<'a, VerifiedClaimsRequest>, Allowance)> {
+    let allowance = grant
+        .consented
+        .allowance(cx, cx.clients.get(&grant.client_id)?)?;
+    Some((grant.ask.verified_claims(cx, channel)?, allowance))
+}
+
+/// Whether the provider itself asserts verified claims, directly or through a claim source.
+pub(super) fn has_provider_claims(claims: &Object) -> bool {
+    claims.has("verified_claims")
+        || claims
+            .get::<Object>("_claim_names")
+            .is_some_and(|names| names.has("verified_claims"))
+}
+
+/// People can often edit their own attributes at a provider, so these never pass as they are.
+pub(super) fn remove_provider_claims(claims: &mut Object) -> Option<Box<RawValue>> {
+    if let Some(mut names) = claims.get::<Object>("_claim_names")
+        && names.remove("verified_claims").is_some()
+    {
+        let used: Vec<String> = names
+            .members()
+            .filter_map(|(name, _)| names.get(name))
+            .collect();
+        let all: Object = claims.get("_claim_sources").unwrap_or_default();
+        let mut sources = Object::default();
+        for (name, source) in all
+            .members()
+            .filter(|(name, _)| used.iter().any(|used| used == name))
+        {
+            sources.set(name, source);
+        }
+        for (member, value) in [("_claim_names", names), ("_claim_sources", sources)] {
+            match value.is_empty() {
+                true => drop(claims.remove(member)),
+                false => claims.set(member, &value),
+            }
+        }
+    }
+    claims.remove("verified_claims")
+}
+
+fn provider_records(verified_claims: &RawValue) -> Vec<Record> {
+    let (records, faults) =
+        Record::list(serde_json::from_str(verified_claims.get()).unwrap_or_default());
+    for fault in faults {
+        tracing::warn!(%fault, "skipped a record that the provider sent");
+    }
+    records
+}

@@ -1,0 +1,131 @@
+//! UserInfo, plain or signed. The provider judges the token; the layer adds to its answer.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use bytes::Bytes;
+use http::{HeaderMap, HeaderValue, header, request};
+
+use super::failure::Failure;
+use super::grant::Grant;
+use super::id_token::{self, Genuine, LEEWAY};
+use super::message::{self, Form, Rewrite};
+use super::release::{self, Release};
+use super::{AuditEvent, Channel, Context};
+use crate::adapter::Step;
+use crate::json::Object;
+use crate::web;
+
+struct UserInfo {
+    cx: Arc<Context>,
+    access_token: Option<String>,
+}
+
+pub(super) fn intercept(cx: &Arc<Context>, head: &mut request::Parts, form: &Form) -> Step {
+    let access_token = access_token(&head.headers, form).map(str::to_owned);
+    message::forward(
+        head,
+        None,
+        cx.limits.document,
+        UserInfo {
+            cx: cx.clone(),
+            access_token,
+        },
+    )
+}
+
+/// The request's one token. Of several, we could not know which the provider judged.
+fn access_token<'a>(headers: &'a HeaderMap, form: &'a Form) -> Option<&'a str> {
+    if headers.get_all(header::AUTHORIZATION).iter().count() > 1 {
+        return None;
+    }
+    let in_header = ["Bearer", "DPoP"]
+        .into_iter()
+        .filter_map(|scheme| web::authorization(headers, scheme));
+    let mut tokens = in_header
+        .chain(form.params.all("access_token"))
+        .chain(form.query.all("access_token"));
+    let first = tokens.next()?;
+    tokens.all(|other| other == first).then_some(first)
+}
+
+#[async_trait]
+impl Rewrite for UserInfo {
+    async fn rewrite(self, headers: &mut HeaderMap, body: &[u8]) -> Result<Option<Bytes>, Failure> {
+        let cx = &*self.cx;
+        let grant = match &self.access_token {
+            Some(token) if !cx.clients.is_empty() => cx.access_grant(token).await?,
+            _ => None,
+        };
+        let grant =
+            grant.filter(|grant| grant.ask.verified_claims(cx, Channel::UserInfo).is_some());
+        // Told apart by content, since Content-Type is not always right.
+        let token = std::str::from_utf8(body).unwrap_or_default().trim();
+        let (body, event) = match (Object::parse(body), &grant) {
+            (Some(mut claims), Some(grant)) => {
+                let event = add(cx, grant, &mut claims).await?;
+                (claims.to_json(), event)
+            }
+            (None, Some(grant)) => add_signed(cx, grant, token).await?,
+            (Some(mut claims), None) if release::has_provider_claims(&claims) => {
+                release::remove_provider_claims(&mut claims);
+                (claims.to_json(), None)
+            }
+            (Some(_), None) => return Ok(None),
+            (None, None) => {
+                return Ok(id_token::without_provider_claims(cx, token)
+                    .await?
+                    .map(Bytes::from));
+            }
+        };
+        headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
+        event.inspect(|event| event.report(cx));
+        Ok(Some(body.into()))
+    }
+}
+
+async fn add(
+    cx: &Context,
+    grant: &Grant,
+    claims: &mut Object,
+) -> Result<Option<AuditEvent>, Failure> {
+    let Some(subject) = claims
+        .get::<String>("sub")
+        .filter(|sub| Some(sub) == grant.subject.as_ref())
+    else {
+        return Err(Failure::server_error(
+            "the provider's UserInfo is about another person than its ID token was",
+        ));
+    };
+    Ok(Release::prepare(cx, grant, &subject, Channel::UserInfo)
+        .await?
+        .apply(cx, claims))
+}
+
+async fn add_signed(
+    cx: &Context,
+    grant: &Grant,
+    token: &str,
+) -> Result<(String, Option<AuditEvent>), Failure> {
+    let mut genuine = Genuine::verify(cx, token).await?;
+    let claims = genuine.registered()?;
+    // OpenID Connect Core, section 5.3.2.
+    if claims
+        .iss
+        .as_deref()
+        .is_some_and(|iss| iss != cx.issuer.as_str())
+        || claims
+            .aud
+            .as_ref()
+            .is_some_and(|aud| !aud.contains(&grant.client_id))
+    {
+        return Err(Failure::server_error(
+            "the provider's signed UserInfo names another issuer or client",
+        ));
+    }
+    claims
+        .check_times(cx.clock.now(), LEEWAY)
+        .map_err(Failure::server_error)?;
+    let event = add(cx, grant, &mut genuine.claims).await?;
+    Ok((genuine.sign_again(cx).await?, event))
+}
