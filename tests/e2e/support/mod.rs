@@ -9,11 +9,13 @@ mod clock;
 mod form;
 mod logs;
 mod params;
+mod records;
 mod reply;
 mod seams;
 mod server;
 mod stand_in;
 mod tokens;
+mod wrapped;
 
 pub(crate) use browser::{Browser, Page};
 pub(crate) use client::{Authorization, Client, Tokens};
@@ -21,11 +23,13 @@ pub(crate) use clock::TestClock;
 pub(crate) use form::Form;
 pub(crate) use logs::Logs;
 pub(crate) use params::Params;
+pub(crate) use records::{TestRecords, asking, asking_with_evidence, in_both, record, released};
 pub(crate) use reply::{Reply, get, http, send};
 pub(crate) use seams::{Switch, TestStore};
 pub(crate) use server::{Framework, Port, Server};
 pub(crate) use stand_in::{Ending, Gzip, Habits, Received, StandIn, from_actix, to_actix};
 pub(crate) use tokens::{Alg, TestKey, half_hash, header_of, payload_of, random, unsigned, verify};
+pub(crate) use wrapped::{Wrapped, layer_keys, serve_wrapped, usual_provider};
 
 /// Turns each `async fn name(framework)` into the tests `name::tower` and `name::actix`.
 macro_rules! on_both {

@@ -68,8 +68,8 @@ impl State {
         self.sessions.insert(session.clone(), user.into());
         let mut response = self.proceed(sent, user)?;
         let cookie = format!(
-            "session={session}; Path={}/; HttpOnly",
-            self.habits.issuer_path
+            "session={session}; Path={}/{}; HttpOnly",
+            self.habits.issuer_path, self.habits.session_path
         );
         response
             .headers_mut()
@@ -128,7 +128,10 @@ impl State {
         if let Some(session) = self.session(request) {
             self.sessions.remove(&session);
         }
-        let cookie = format!("session=; Path={}/; Max-Age=0", self.habits.issuer_path);
+        let cookie = format!(
+            "session=; Path={}/{}; Max-Age=0",
+            self.habits.issuer_path, self.habits.session_path
+        );
         response
             .headers_mut()
             .append("set-cookie", cookie.parse().unwrap());

@@ -12,6 +12,8 @@ pub(crate) struct Habits {
     pub(crate) no_kid: bool,
     /// Such as Keycloak's `/realms/test`. Read at the start.
     pub(crate) issuer_path: &'static str,
+    /// Narrows the session cookie to one endpoint, such as `authorize`.
+    pub(crate) session_path: &'static str,
     pub(crate) ending: Ending,
     /// How often it sends the browser back through its authorization endpoint, as Hydra does.
     pub(crate) returns: usize,
