@@ -58,6 +58,7 @@ pub(super) async fn receive(
         answer: answer.clone(),
         since: unix_seconds(cx.clock.now()),
         cookies: None,
+        change_mark: None,
     });
     park(cx, ticket, &pending, &answer).await
 }

@@ -54,6 +54,8 @@ pub(in crate::provider) struct Held {
     pub(in crate::provider) since: u64,
     /// A digest of the provider's cookies when the page was first shown.
     pub(in crate::provider) cookies: Option<String>,
+    /// The browser's change mark at that time, for the cookies that the page is not sent.
+    pub(in crate::provider) change_mark: Option<String>,
 }
 
 /// The request is being run again because the person outlasted the first code.

@@ -6,17 +6,21 @@
 
 use std::time::Duration;
 
-use http::HeaderMap;
+use cookie::Cookie;
+use http::{HeaderMap, header};
 use url::{Position, Url};
 
 use crate::clock::since_epoch;
 use crate::jose::secret;
 use crate::provider::Context;
+use crate::provider::route::CONSENT_PATH;
 use crate::web::cookies::{self, SameSite};
 
 const PREFIX: &str = "claimlayer.";
 /// On https this keeps a sibling domain from planting a ticket.
 const SECURE_PREFIX: &str = "__Host-claimlayer.";
+/// After the prefix, the name of the cookie that [`Ticket::note_unseen_cookies`] sets.
+const CHANGE_MARK: &str = "changed";
 const NONCE_PREFIX: &str = "cl_";
 const NONCE_BODY: usize = 22;
 const NONCE_TAG: usize = 11;
@@ -81,6 +85,34 @@ impl Ticket {
             .collect();
         theirs.sort_unstable();
         secret::sha256(crate::json::to_string(&theirs))
+    }
+
+    /// Marks the browser anew if the provider's answer sets a cookie whose path keeps it from the
+    /// consent page, where [`Ticket::provider_cookies`] would miss the change.
+    pub(super) fn note_unseen_cookies(cx: &Context, answer: &mut HeaderMap) {
+        let page = [cx.issuer.url.path().trim_end_matches('/'), CONSENT_PATH].concat();
+        let reaches_page = |path: &str| {
+            page.strip_prefix(path.trim_end_matches('/'))
+                .is_some_and(|rest| rest.starts_with('/'))
+        };
+        let unseen = answer.get_all(header::SET_COOKIE).iter().any(|line| {
+            let cookie = Cookie::parse(String::from_utf8_lossy(line.as_bytes()));
+            !cookie.is_ok_and(|cookie| cookie.path().is_some_and(reaches_page))
+        });
+        if unseen {
+            let mark = Self {
+                id: CHANGE_MARK.to_owned(),
+                secret: secret::random(),
+            };
+            mark.set(cx, answer);
+        }
+    }
+
+    /// The mark that [`Ticket::note_unseen_cookies`] last left.
+    pub(in crate::provider) fn change_mark(cx: &Context, headers: &HeaderMap) -> Option<String> {
+        let mark = cookies::all(headers)
+            .find(|(name, _)| name.strip_prefix(prefix(cx)) == Some(CHANGE_MARK));
+        mark.map(|(_, value)| value.to_owned())
     }
 
     fn write(&self, cx: &Context, headers: &mut HeaderMap, value: &str, lifetime: Duration) {

@@ -200,6 +200,9 @@ impl Exchange for Watch {
         let outcome = self
             .follow(location.as_deref(), head.extensions.remove())
             .await;
+        if !self.tickets.is_empty() {
+            Ticket::note_unseen_cookies(&self.cx, &mut head.headers);
+        }
         for line in self.cookies.get_all(header::SET_COOKIE) {
             head.headers.append(header::SET_COOKIE, line.clone());
         }

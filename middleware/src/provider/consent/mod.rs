@@ -44,6 +44,7 @@ pub(super) async fn serve(
         cx,
         ticket,
         cookies: Ticket::provider_cookies(cx, &head.headers),
+        change_mark: Ticket::change_mark(cx, &head.headers),
     };
     let answer =
         match head.method {
@@ -59,6 +60,7 @@ struct Visit<'a> {
     cx: &'a Context,
     ticket: &'a Ticket,
     cookies: String,
+    change_mark: Option<String>,
 }
 
 impl Visit<'_> {
@@ -67,6 +69,7 @@ impl Visit<'_> {
             cx,
             ticket,
             cookies,
+            change_mark,
         } = self;
         let mut pending: Pending = cx.store.get(&ticket.secret).await?.ok_or_else(ended)?;
         let held = match &mut pending.stage {
@@ -90,6 +93,7 @@ impl Visit<'_> {
                     .await;
             }
             held.cookies = Some(cookies.clone());
+            held.change_mark.clone_from(change_mark);
             cx.store
                 .put(&ticket.secret, &pending, cx.limits.pending_age)
                 .await?;
@@ -144,8 +148,11 @@ impl Visit<'_> {
                 )
                 .await;
         };
+        let cookies = held
+            .cookies
+            .filter(|_| held.change_mark == self.change_mark);
         pending.rerun = Some(Rerun {
-            decision: held.cookies.map(|cookies| (consented, cookies)),
+            decision: cookies.map(|cookies| (consented, cookies)),
         });
         cx.store
             .put(&self.ticket.secret, &pending, cx.limits.pending_age)
