@@ -15,6 +15,8 @@ on_both!(
     a_token_that_was_only_cleaned_still_works_as_a_hint,
     removing_a_claim_does_not_launder_a_bad_signature,
     the_operator_may_use_the_providers_verified_claims_as_a_record,
+    a_record_with_no_trust_framework_is_skipped_and_logged,
+    the_providers_own_pointer_to_verified_claims_is_removed,
 );
 
 async fn an_id_token_that_fails_a_check_fails_the_request(framework: Framework) {
@@ -249,6 +251,57 @@ async fn the_operator_may_use_the_providers_verified_claims_as_a_record(framewor
     )
     .await;
     assert_nothing_released(&site.shop, &unasked).await;
+}
+
+async fn a_record_with_no_trust_framework_is_skipped_and_logged(framework: Framework) {
+    let mut flawed = record("Self-Edited", "1900-01-01");
+    flawed["verification"]["evidence"] = json!("not a list");
+    let unusable = json!({"verification": {}, "claims": {"given_name": "Unverified-Test"}});
+    let habits = Habits {
+        own_verified_claims: Some(json!([unusable, flawed])),
+        ..Habits::default()
+    };
+    let site = Wrapped::configured(framework, habits, |b| {
+        b.dangerous_use_provider_verified_claims()
+    })
+    .await;
+
+    let tokens = site
+        .log_in(&site.shop, &site.shop.asks_for(&["given_name"]), "carol")
+        .await;
+
+    assert_released(
+        &site.shop,
+        &tokens,
+        released(json!({"given_name": "Self-Edited"})),
+    )
+    .await;
+    assert!(site.logs.complaints().contains("trust_framework"));
+    assert!(!site.logs.text().contains("Unverified-Test"));
+}
+
+async fn the_providers_own_pointer_to_verified_claims_is_removed(framework: Framework) {
+    let edit: fn(&mut Value) = |claims| {
+        claims["_claim_names"] = json!({"verified_claims": "a", "groups": "b"});
+        claims["_claim_sources"] = json!({"a": {"JWT": "a.a.a"}, "b": {"JWT": "b.b.b"}});
+    };
+    let habits = Habits {
+        edit_id_token: Some(edit),
+        edit_userinfo: Some(edit),
+        ..Habits::default()
+    };
+    let site = Wrapped::with_habits(framework, habits).await;
+
+    let tokens = site
+        .log_in(&site.blog, &site.blog.authorization(), "alice")
+        .await;
+
+    for claims in [
+        site.blog.userinfo(tokens.access_token()).await,
+        tokens.claims,
+    ] {
+        assert_eq!(claims["_claim_names"], json!({"groups": "b"}));
+    }
 }
 
 fn self_edited() -> Habits {

@@ -177,6 +177,22 @@ async fn a_login_finished_in_another_browser_releases_nothing(framework: Framewo
     .await;
 }
 
+on_both! {
+    #[ignore = "fails: the layer cannot tell which browser the provider gave a code to"]
+    async fn a_login_finished_in_another_browser_cannot_be_reflected_back(framework) {
+        let site = start(framework).await;
+        let mallory = Mallory::begins(&site, site.bank.asks_for(&["given_name"])).await;
+        let redirect = site.op.last("/authorize").answer_headers;
+        let login_page = redirect["location"].to_str().unwrap();
+        let callback = site.browser().log_in(login_page, "alice").await;
+
+        mallory.reflects('?', &[("code", callback.code())]).await;
+
+        let reply = site.bank.try_redeem(&mallory.request, callback.code()).await;
+        assert_no_gain(&site.bank, reply).await;
+    }
+}
+
 async fn a_redirect_to_a_lookalike_address_is_not_taken_for_the_answer(framework: Framework) {
     let site = start(framework).await;
     let (browser, request) = (site.browser(), site.bank.asks_for(&["given_name"]));

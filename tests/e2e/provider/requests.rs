@@ -20,6 +20,7 @@ on_both!(
     an_unsigned_object_is_rewritten_like_a_query,
     a_new_request_replaces_the_one_with_the_same_state,
     many_abandoned_requests_do_not_stop_the_next,
+    openid_is_added_where_the_request_left_it_out,
 );
 
 async fn a_request_may_come_by_post(framework: Framework) {
@@ -308,4 +309,17 @@ async fn many_abandoned_requests_do_not_stop_the_next(framework: Framework) {
 
     assert_released(&site.shop, &tokens, alices_name()).await;
     assert!(browser.cookies(&request.endpoint).encode().len() < 4096);
+}
+
+async fn openid_is_added_where_the_request_left_it_out(framework: Framework) {
+    let site = Wrapped::start(framework).await;
+    let request = site.shop.authorization().with("scope", "identity");
+
+    let tokens = site.log_in(&site.shop, &request, "alice").await;
+
+    assert_eq!(
+        site.op.last("/authorize").params().get("scope"),
+        Some("openid")
+    );
+    assert_released(&site.shop, &tokens, alices_identity()).await;
 }
