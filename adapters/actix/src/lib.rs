@@ -8,8 +8,12 @@
 mod middleware;
 #[cfg(feature = "provider")]
 mod provider;
+#[cfg(feature = "relying-party")]
+mod relying_party;
 mod translate;
 
 pub use middleware::{Middleware, MiddlewareFuture, MiddlewareService};
 #[cfg(feature = "provider")]
 pub use provider::provider;
+#[cfg(feature = "relying-party")]
+pub use relying_party::{Identity, Optional, Rejection, Verified, bearer};

@@ -1,1 +1,118 @@
-//! axum extractors for claimlayer.
+//! axum extractors for what claimlayer's bearer and login layers have verified.
+//!
+//! ```
+//! use axum::{Router, routing::get};
+//! use claimlayer::relying_party::{Requirements, Verifier};
+//! use claimlayer_axum::Verified;
+//!
+//! #[derive(serde::Deserialize)]
+//! struct Person {
+//!     given_name: String,
+//! }
+//!
+//! async fn greet(person: Verified<Person>) -> String {
+//!     format!("{} by {}", person.claims().given_name, person.issuer())
+//! }
+//!
+//! let verifier = Verifier::builder().trust("https://id.example").audience("shop").build()?;
+//! let needs = Requirements::new().trust_framework("eidas").claims(["given_name"]);
+//! let layer = verifier.bearer().require(needs).build()?;
+//! let app: Router = Router::new().route("/", get(greet)).layer(layer);
+//! # Ok::<(), claimlayer::ConfigError>(())
+//! ```
+//!
+//! In an `Option`, an extractor is `None` for what is absent and still rejects what is invalid.
+
+use std::ops::Deref;
+use std::{error, fmt};
+
+use axum_core::body::Body;
+use axum_core::extract::{FromRequestParts, OptionalFromRequestParts};
+use axum_core::response::{IntoResponse, Response};
+use claimlayer::relying_party::{self, extract};
+use http::request::Parts;
+use serde::de::DeserializeOwned;
+
+/// Extracts the verified claims that met the layer's requirements, read into `T`.
+#[derive(Clone, Debug)]
+pub struct Verified<T>(pub relying_party::Verified<T>);
+
+/// Extracts the person who made the request.
+#[derive(Clone, Debug)]
+pub struct Identity(pub relying_party::Identity);
+
+/// Why an extractor turned a request away.
+#[derive(Clone, Debug)]
+pub struct Rejection(relying_party::Rejection);
+
+impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Verified<T> {
+    type Rejection = Rejection;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Rejection> {
+        (extract::verified(&parts.extensions).map(Self)).map_err(Rejection)
+    }
+}
+
+impl<T: DeserializeOwned, S: Sync> OptionalFromRequestParts<S> for Verified<T> {
+    type Rejection = Rejection;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Option<Self>, Rejection> {
+        let verified = extract::optional_verified(&parts.extensions).map_err(Rejection)?;
+        Ok(verified.map(Self))
+    }
+}
+
+impl<S: Sync> FromRequestParts<S> for Identity {
+    type Rejection = Rejection;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Rejection> {
+        (extract::identity(&parts.extensions).map(Self)).map_err(Rejection)
+    }
+}
+
+impl<S: Sync> OptionalFromRequestParts<S> for Identity {
+    type Rejection = Rejection;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Option<Self>, Rejection> {
+        let identity = extract::optional_identity(&parts.extensions).map_err(Rejection)?;
+        Ok(identity.map(Self))
+    }
+}
+
+impl IntoResponse for Rejection {
+    fn into_response(self) -> Response {
+        self.0.to_response().map(Body::from)
+    }
+}
+
+impl<T> Deref for Verified<T> {
+    type Target = relying_party::Verified<T>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+impl Deref for Identity {
+    type Target = relying_party::Identity;
+
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+impl Deref for Rejection {
+    type Target = relying_party::Rejection;
+
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+impl fmt::Display for Rejection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+impl error::Error for Rejection {}

@@ -1,5 +1,24 @@
 //! The relying party's side: asking for verified claims, and checking what comes back.
 
+mod bearer;
+mod error;
+#[doc(hidden)]
+pub mod extract;
+mod identity;
+mod payload;
+mod rejection;
 mod requirements;
+mod trust;
+mod verified;
+mod verifier;
 
+pub use bearer::{Bearer, BearerBuilder, BearerLayer};
+pub use error::{ErrorKind, VerifyError};
+pub use identity::Identity;
+pub(crate) use identity::SavedIdentity;
+pub use rejection::Rejection;
+pub(crate) use rejection::Scheme;
 pub use requirements::{EvidenceFilter, Requirements, Unmet};
+pub use trust::TrustedIssuer;
+pub use verified::{Source, Verified, VerifiedElement};
+pub use verifier::{IdTokenOptions, Verifier, VerifierBuilder};

@@ -1,0 +1,134 @@
+//! ID tokens in the `Authorization` header (RFC 6750, section 2.1).
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use http::{HeaderMap, header, request};
+
+use super::extract::{admit, anonymous, is_preflight};
+use super::{
+    ErrorKind, IdTokenOptions, Identity, Rejection, Requirements, Scheme, Verifier, VerifyError,
+};
+use crate::adapter::{Middleware, Read, Step};
+use crate::{ConfigError, Layer};
+
+/// A layer that verifies a request's bearer token and puts its [`Identity`] in the extensions.
+///
+/// A CORS preflight passes with no identity, so that an inner CORS layer can answer it. A handler
+/// that takes every method should therefore extract the identity, not assume it.
+///
+/// ```
+/// use claimlayer::relying_party::{Requirements, Verifier};
+///
+/// let verifier = Verifier::builder().trust("https://id.example").audience("shop").build()?;
+/// let needs = Requirements::new().trust_framework("eidas").claims(["birthdate"]);
+/// let app: axum::Router = axum::Router::new().layer(verifier.bearer().require(needs).build()?);
+/// # Ok::<(), claimlayer::ConfigError>(())
+/// ```
+pub type BearerLayer = Layer<Bearer>;
+
+/// The logic of a [`BearerLayer`].
+#[derive(Clone, Debug)]
+pub struct Bearer(Arc<BearerBuilder>);
+
+/// Builds a [`BearerLayer`].
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct BearerBuilder {
+    verifier: Verifier,
+    requirements: Option<Requirements>,
+    optional: bool,
+}
+
+impl Verifier {
+    /// Starts a layer that demands an ID token as the bearer token of each request.
+    pub fn bearer(&self) -> BearerBuilder {
+        BearerBuilder {
+            verifier: self.clone(),
+            requirements: None,
+            optional: false,
+        }
+    }
+}
+
+impl BearerBuilder {
+    /// Refuses a token that does not meet `requirements`, as well as any given before.
+    pub fn require(mut self, requirements: Requirements) -> Self {
+        self.requirements = Some(match self.requirements {
+            Some(earlier) => earlier.and(requirements),
+            None => requirements,
+        });
+        self
+    }
+
+    /// Lets a request with no bearer token through. One with a bad token is still refused.
+    pub fn optional(mut self) -> Self {
+        self.optional = true;
+        self
+    }
+
+    /// Checks that the requirements make sense and that each issuer has an audience.
+    pub fn build(self) -> Result<BearerLayer, ConfigError> {
+        if let Some(issuer) = self.verifier.issuers().find(|it| it.audiences.is_empty()) {
+            return Err(ConfigError::new(format!(
+                "a bearer layer must know its audience: set audience() on the verifier or on {:?}",
+                issuer.id
+            )));
+        }
+        (self.requirements.iter()).try_for_each(Requirements::validate)?;
+        Ok(Layer::new(Bearer(Arc::new(self))))
+    }
+}
+
+impl Bearer {
+    async fn identify(&self, head: &request::Parts) -> Result<Option<Identity>, VerifyError> {
+        if is_preflight(head) {
+            return Ok(None);
+        }
+        let token = match token(&head.headers)? {
+            Some(token) => token,
+            None if self.0.optional => return Ok(None),
+            None => return Err(anonymous(Scheme::Bearer)),
+        };
+        let options =
+            (self.0.requirements.iter()).fold(IdTokenOptions::new(), IdTokenOptions::require);
+        (self.0.verifier.verify_id_token(token, options).await).map(Some)
+    }
+}
+
+#[async_trait]
+impl Middleware for Bearer {
+    async fn request(&self, head: &mut request::Parts, _body: Option<&Read>) -> Step {
+        match self.identify(head).await {
+            Ok(identity) => {
+                admit(&mut head.extensions, identity, Scheme::Bearer);
+                Step::PASS
+            }
+            Err(error) => {
+                tracing::debug!(kind = %error.kind(), %error, "refused a request");
+                let acr_values = (self.0.requirements.as_ref()).and_then(Requirements::acr_values);
+                let rejection = Rejection::new(error, Scheme::Bearer).acr_values(acr_values);
+                Step::Answer(rejection.to_response())
+            }
+        }
+    }
+}
+
+/// Another scheme's credentials count as no token.
+fn token(headers: &HeaderMap) -> Result<Option<&str>, VerifyError> {
+    let invalid = |message| VerifyError::new(ErrorKind::InvalidRequest, message);
+    let mut lines = headers.get_all(header::AUTHORIZATION).into_iter();
+    let line = match (lines.next(), lines.next()) {
+        (None, _) => return Ok(None),
+        (Some(line), None) => line.as_bytes(),
+        _ => return Err(invalid("the request has several Authorization headers")),
+    };
+    let mut words = (line.split(u8::is_ascii_whitespace)).filter(|word| !word.is_empty());
+    if !(words.next()).is_some_and(|scheme| scheme.eq_ignore_ascii_case(b"bearer")) {
+        return Ok(None);
+    }
+    match (words.next().map(std::str::from_utf8), words.next()) {
+        (Some(Ok(token)), None) => Ok(Some(token)),
+        _ => Err(invalid("Bearer must be followed by one token")),
+    }
+}

@@ -1,0 +1,76 @@
+//! What the layers leave in a request, and how the adapters' extractors read it.
+//!
+//! Not covered by the compatibility promise.
+
+use http::{Extensions, Method, header, request};
+use serde::de::DeserializeOwned;
+
+use super::{ErrorKind, Identity, Rejection, Scheme, Verified, VerifyError};
+
+/// Records that a layer has let the request through, and as whom.
+pub(crate) fn admit(extensions: &mut Extensions, identity: Option<Identity>, scheme: Scheme) {
+    extensions.insert(scheme);
+    match identity {
+        Some(identity) => extensions.insert(identity),
+        // An outer layer's identity has not met this layer's requirements.
+        None => extensions.remove::<Identity>(),
+    };
+}
+
+/// A browser sends no credentials with a CORS preflight, so a challenge would end every call.
+pub(crate) fn is_preflight(head: &request::Parts) -> bool {
+    head.method == Method::OPTIONS
+        && head.headers.contains_key(header::ORIGIN)
+        && (head.headers).contains_key(header::ACCESS_CONTROL_REQUEST_METHOD)
+}
+
+/// The identity, or `None` if the layer let the request through without one.
+pub fn optional_identity(extensions: &Extensions) -> Result<Option<Identity>, Rejection> {
+    scheme(extensions)?;
+    Ok(extensions.get().cloned())
+}
+
+/// The identity.
+pub fn identity(extensions: &Extensions) -> Result<Identity, Rejection> {
+    let scheme = scheme(extensions)?;
+    (extensions.get().cloned()).ok_or_else(|| Rejection::new(anonymous(scheme), scheme))
+}
+
+/// The verified claims, or `None` if there are none. Those that do not fit `T` are a rejection.
+pub fn optional_verified<T: DeserializeOwned>(
+    extensions: &Extensions,
+) -> Result<Option<Verified<T>>, Rejection> {
+    let scheme = scheme(extensions)?;
+    let verified = extensions.get().map_or(Ok(None), Identity::verified);
+    verified.map_err(|error| Rejection::new(error, scheme))
+}
+
+/// The verified claims.
+pub fn verified<T: DeserializeOwned>(extensions: &Extensions) -> Result<Verified<T>, Rejection> {
+    let scheme = scheme(extensions)?;
+    let none = || {
+        let message = "there are no verified_claims that the issuer is trusted for";
+        VerifyError::new(ErrorKind::RequirementsUnmet, message)
+    };
+    (identity(extensions)?.verified())
+        .and_then(|verified| verified.ok_or_else(none))
+        .map_err(|error| Rejection::new(error, scheme))
+}
+
+pub(super) fn anonymous(scheme: Scheme) -> VerifyError {
+    let message = match scheme {
+        Scheme::Bearer => "the request has no Authorization header with a Bearer token",
+        Scheme::Session => "nobody is logged in",
+    };
+    VerifyError::new(ErrorKind::MissingToken, message)
+}
+
+fn scheme(extensions: &Extensions) -> Result<Scheme, Rejection> {
+    extensions.get().copied().ok_or_else(|| {
+        let message = "no claimlayer layer wraps this route: add the bearer layer \
+                       (Verifier::bearer) or the login layer (Login::require)";
+        tracing::error!("{message}");
+        let error = VerifyError::new(ErrorKind::Misconfigured, message);
+        Rejection::new(error, Scheme::Session)
+    })
+}

@@ -1,0 +1,246 @@
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+use std::time::SystemTime;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use serde_json::value::RawValue;
+
+use super::payload::{self, Payload, is_protocol_claim};
+use super::{
+    ErrorKind, Requirements, Source, TrustedIssuer, Unmet, Verified, VerifiedElement, VerifyError,
+};
+
+/// A person, as a trusted issuer has vouched for them. Only a [`Verifier`](super::Verifier) makes
+/// one. Cheap to clone.
+#[derive(Clone)]
+pub struct Identity {
+    statement: Arc<Statement>,
+    met: Option<Met>,
+}
+
+struct Statement {
+    issuer: Arc<TrustedIssuer>,
+    content: Content,
+    /// Parsed on first use, since many requests need only the subject.
+    elements: OnceLock<Vec<VerifiedElement>>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Content {
+    subject: String,
+    acr: Option<String>,
+    /// The ordinary claims, as a JSON object.
+    claims: String,
+    /// Each `verified_claims` that arrived, as JSON.
+    verified: Vec<(Source, String)>,
+}
+
+/// Requirements that were met, when, and by which elements.
+#[derive(Clone)]
+struct Met {
+    requirements: Requirements,
+    at: SystemTime,
+    elements: Arc<[usize]>,
+}
+
+/// An identity for a sealed session. Whoever can write one can be anyone, so it is never public.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct SavedIdentity {
+    pub(super) issuer: String,
+    content: Content,
+}
+
+impl Identity {
+    /// The issuer of the ID token.
+    pub fn issuer(&self) -> &str {
+        &self.statement.issuer.id
+    }
+
+    /// The issuer's name for the person. It is unique only together with [`issuer`](Self::issuer).
+    pub fn subject(&self) -> &str {
+        &self.statement.content.subject
+    }
+
+    /// The class of the authentication.
+    pub fn acr(&self) -> Option<&str> {
+        self.statement.content.acr.as_deref()
+    }
+
+    /// Reads the ordinary claims, which the issuer signed but does not say that it verified.
+    /// `verified_claims` is not among them.
+    pub fn claims<'a, T: Deserialize<'a>>(&'a self) -> Result<T, VerifyError> {
+        serde_json::from_str(&self.statement.content.claims).map_err(unexpected::<T>)
+    }
+
+    /// Every element of `verified_claims` that its issuer is trusted for, whether or not it meets
+    /// any requirements.
+    pub fn verified_elements(&self) -> &[VerifiedElement] {
+        self.statement.elements.get_or_init(|| {
+            let Statement {
+                issuer, content, ..
+            } = &*self.statement;
+            let mut elements = Vec::new();
+            for (source, json) in &content.verified {
+                let sent = match serde_json::from_str(json) {
+                    Ok(Value::Array(many)) => many,
+                    Ok(Value::Null) | Err(_) => Vec::new(),
+                    Ok(one) => vec![one],
+                };
+                let believed = sent.into_iter().filter_map(|sent| issuer.believe(sent));
+                elements.extend(
+                    believed.map(|body| VerifiedElement::new(issuer.clone(), source.clone(), body)),
+                );
+            }
+            elements
+        })
+    }
+
+    /// Reads the verified claims that the requirements asked for, from the elements that met them.
+    ///
+    /// Where no verified claims were required, it reads the first element that fits `T`, and gives
+    /// `None` if there are no elements.
+    pub fn verified<T: DeserializeOwned>(&self) -> Result<Option<Verified<T>>, VerifyError> {
+        let all = self.verified_elements();
+        if let Some(met) = &self.met
+            && let [first, others @ ..] = &*met.elements
+            && let Some(first) = all.get(*first)
+        {
+            let bodies: Vec<_> = all.iter().map(VerifiedElement::content).collect();
+            let claims = met.requirements.accept(&bodies, self.acr(), met.at)?;
+            let claims = T::deserialize(claims).map_err(unexpected::<T>)?;
+            let others = others.iter().filter_map(|index| all.get(*index)).cloned();
+            return Ok(Some(Verified::new(claims, first.clone(), others.collect())));
+        }
+        let mut outcome = Ok(None);
+        for element in all {
+            match T::deserialize(element.content().claims().to_json()) {
+                Ok(claims) => return Ok(Some(Verified::new(claims, element.clone(), Vec::new()))),
+                Err(error) => outcome = outcome.and(Err(unexpected::<T>(error))),
+            }
+        }
+        outcome
+    }
+
+    /// The same identity, with [`verified`](Self::verified) tied to `requirements`.
+    pub(crate) fn meeting(
+        &self,
+        requirements: &Requirements,
+        now: SystemTime,
+    ) -> Result<Self, Unmet> {
+        let bodies: Vec<_> = (self.verified_elements().iter())
+            .map(VerifiedElement::content)
+            .collect();
+        let met = Met {
+            elements: requirements.check(&bodies, self.acr(), now)?.into(),
+            requirements: requirements.clone(),
+            at: now,
+        };
+        Ok(Self {
+            statement: self.statement.clone(),
+            met: Some(met),
+        })
+    }
+
+    pub(crate) fn save(&self) -> SavedIdentity {
+        SavedIdentity {
+            issuer: self.issuer().to_owned(),
+            content: self.statement.content.clone(),
+        }
+    }
+
+    /// The issuer's limits may have narrowed since the identity was saved.
+    pub(super) fn restore(
+        issuer: Arc<TrustedIssuer>,
+        saved: SavedIdentity,
+    ) -> Result<Self, VerifyError> {
+        let mut content = saved.content;
+        let claims = Payload::parse(content.claims.as_bytes())?;
+        content.claims = payload::object(ordinary(&issuer, &claims));
+        Ok(Self::new(issuer, content))
+    }
+
+    pub(super) fn from_id_token(
+        issuer: Arc<TrustedIssuer>,
+        subject: &str,
+        token: &Payload<'_>,
+    ) -> Self {
+        let content = Content {
+            subject: subject.to_owned(),
+            acr: token.text("acr").map(|acr| acr.0.into_owned()),
+            claims: payload::object(ordinary(&issuer, token)),
+            verified: Vec::from_iter(verified(Source::IdToken, token)),
+        };
+        Self::new(issuer, content)
+    }
+
+    /// UserInfo adds claims about the person. It changes none, and says nothing of the login.
+    pub(super) fn with_userinfo(&self, userinfo: &Payload<'_>) -> Result<Self, VerifyError> {
+        let Statement {
+            issuer, content, ..
+        } = &*self.statement;
+        let known = Payload::parse(content.claims.as_bytes())?;
+        let names: std::collections::HashSet<_> = known.members().map(|(name, _)| name).collect();
+        let added = ordinary(issuer, userinfo)
+            .filter(|(name, _)| !is_protocol_claim(name) && !names.contains(name));
+        let mut content = content.clone();
+        content.claims = payload::object(known.members().chain(added));
+        (content.verified).extend(verified(Source::UserInfo, userinfo));
+        Ok(Self::new(issuer.clone(), content))
+    }
+
+    pub(super) fn trusted_issuer(&self) -> &Arc<TrustedIssuer> {
+        &self.statement.issuer
+    }
+
+    fn new(issuer: Arc<TrustedIssuer>, content: Content) -> Self {
+        let statement = Statement {
+            issuer,
+            content,
+            elements: OnceLock::new(),
+        };
+        Self {
+            statement: Arc::new(statement),
+            met: None,
+        }
+    }
+}
+
+fn ordinary<'a>(
+    issuer: &TrustedIssuer,
+    payload: &'a Payload<'_>,
+) -> impl Iterator<Item = (&'a str, &'a RawValue)> {
+    payload.members().filter(|(name, _)| {
+        !matches!(*name, "verified_claims" | "_claim_names" | "_claim_sources")
+            && issuer.may_state(name)
+    })
+}
+
+fn verified(source: Source, payload: &Payload<'_>) -> Option<(Source, String)> {
+    Some((source, payload.get("verified_claims")?.get().to_owned()))
+}
+
+/// Of serde's messages, only the one for a missing field is sure to quote no value.
+fn unexpected<T>(error: serde_json::Error) -> VerifyError {
+    let message = error.to_string();
+    let missing = (message.strip_prefix("missing field `")).and_then(|rest| rest.split_once('`'));
+    let cause = match missing {
+        Some((name, _)) => format!("{name} is missing"),
+        None => "a claim has another type or form".to_owned(),
+    };
+    let path = std::any::type_name::<T>().split('<').next();
+    let name = path
+        .and_then(|path| path.rsplit("::").next())
+        .unwrap_or_default();
+    let message = format!("the claims do not fit the type {name}: {cause}");
+    VerifyError::new(ErrorKind::UnexpectedClaims, message)
+}
+
+impl fmt::Debug for Identity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Identity")
+            .field("issuer", &self.issuer())
+            .finish_non_exhaustive()
+    }
+}

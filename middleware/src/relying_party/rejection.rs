@@ -1,0 +1,105 @@
+//! Refusals as HTTP answers (RFC 6750, section 3, and RFC 9470, section 3).
+
+use bytes::Bytes;
+use http::header::{self, HeaderValue};
+use http::{Response, StatusCode};
+use serde::Serialize;
+
+use super::{ErrorKind, VerifyError};
+use crate::web::response;
+
+/// A request that a layer or an extractor turns away.
+///
+/// Its body is `{"error": …, "error_description": …}`, where `error` is the [`ErrorKind`]'s word.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{error}")]
+pub struct Rejection {
+    error: VerifyError,
+    scheme: Scheme,
+    acr_values: Option<String>,
+}
+
+/// How a layer expects people to prove who they are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Scheme {
+    Bearer,
+    /// A cookie, for which HTTP has no challenge.
+    Session,
+}
+
+#[derive(Serialize)]
+struct Body<'a> {
+    error: &'a str,
+    error_description: &'a str,
+}
+
+impl Rejection {
+    pub(crate) fn new(error: VerifyError, scheme: Scheme) -> Self {
+        Self {
+            error,
+            scheme,
+            acr_values: None,
+        }
+    }
+
+    /// The classes of authentication to ask for, should the token's be too weak.
+    pub(crate) fn acr_values(mut self, values: Option<String>) -> Self {
+        self.acr_values = values;
+        self
+    }
+
+    /// The cause.
+    pub fn error(&self) -> &VerifyError {
+        &self.error
+    }
+
+    /// The status of the answer.
+    pub fn status(&self) -> StatusCode {
+        match self.error.kind() {
+            ErrorKind::InvalidRequest => StatusCode::BAD_REQUEST,
+            ErrorKind::RequirementsUnmet | ErrorKind::UnexpectedClaims => StatusCode::FORBIDDEN,
+            ErrorKind::IssuerUnreachable => StatusCode::SERVICE_UNAVAILABLE,
+            ErrorKind::Misconfigured => StatusCode::INTERNAL_SERVER_ERROR,
+            _ => StatusCode::UNAUTHORIZED,
+        }
+    }
+
+    /// The whole answer.
+    pub fn to_response(&self) -> Response<Bytes> {
+        let body = Body {
+            error: self.error.kind().as_str(),
+            error_description: &self.error.to_string(),
+        };
+        let mut response = response::json(self.status(), &body);
+        let headers = response.headers_mut();
+        if let Some(challenge) = self.challenge().and_then(|text| text.try_into().ok()) {
+            headers.insert(header::WWW_AUTHENTICATE, challenge);
+        }
+        if self.error.kind() == ErrorKind::IssuerUnreachable {
+            headers.insert(header::RETRY_AFTER, HeaderValue::from_static("5"));
+        }
+        response
+    }
+
+    fn challenge(&self) -> Option<String> {
+        if self.scheme != Scheme::Bearer || self.status().is_server_error() {
+            return None;
+        }
+        let (code, acr_values) = match (self.error.kind(), self.status()) {
+            // A request that did not try gets no error code.
+            (ErrorKind::MissingToken, _) => return Some("Bearer".to_owned()),
+            (ErrorKind::InsufficientAuthentication, _) => {
+                ("insufficient_user_authentication", self.acr_values.as_ref())
+            }
+            (_, StatusCode::BAD_REQUEST) => ("invalid_request", None),
+            (_, StatusCode::FORBIDDEN) => ("insufficient_scope", None),
+            _ => ("invalid_token", None),
+        };
+        let description = response::description(&self.error.to_string());
+        let mut challenge = format!(r#"Bearer error="{code}", error_description="{description}""#);
+        if let Some(values) = acr_values {
+            challenge += &format!(r#", acr_values="{}""#, response::description(values));
+        }
+        Some(challenge)
+    }
+}

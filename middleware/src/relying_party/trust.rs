@@ -1,0 +1,121 @@
+use std::sync::Arc;
+
+use serde_json::Value;
+
+use super::payload::is_protocol_claim;
+use crate::ConfigError;
+use crate::assurance::{Allowance, VerifiedClaims};
+use crate::fetch::FetchPolicy;
+use crate::jose::KeySet;
+
+/// An issuer whose word the application takes, and on what.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct TrustedIssuer {
+    pub(super) id: String,
+    pub(super) keys: Option<Arc<KeySet>>,
+    pub(super) audiences: Vec<String>,
+    trust_frameworks: Option<Vec<String>>,
+    claims: Option<Allowance>,
+}
+
+impl TrustedIssuer {
+    /// Trusts the issuer whose `iss` is exactly this. Its keys are found by discovery.
+    pub fn new(issuer: impl Into<String>) -> Self {
+        Self {
+            id: issuer.into(),
+            keys: None,
+            audiences: Vec::new(),
+            trust_frameworks: None,
+            claims: None,
+        }
+    }
+
+    /// Uses these keys and fetches none.
+    pub fn keys(mut self, keys: KeySet) -> Self {
+        self.keys = Some(Arc::new(keys));
+        self
+    }
+
+    /// Adds a client ID that this issuer knows us by. The verifier's own then do not apply to it.
+    pub fn audience(mut self, audience: impl Into<String>) -> Self {
+        self.audiences.push(audience.into());
+        self
+    }
+
+    /// Ignores what the issuer verified under any other trust framework.
+    pub fn trust_frameworks(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.trust_frameworks = Some(names.into_iter().map(Into::into).collect());
+        self
+    }
+
+    /// Ignores any other claim about the person, verified or ordinary. A name without a language
+    /// tag covers its tagged forms.
+    pub fn claims(mut self, names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        self.claims = Some(Allowance::claims(names));
+        self
+    }
+
+    pub(super) fn validate(&self, policy: &FetchPolicy) -> Result<(), ConfigError> {
+        let bad = |cause: &str| ConfigError::new(format!("the issuer {:?} {cause}", self.id));
+        if self.id.is_empty() || self.id.contains(char::is_whitespace) {
+            return Err(bad("must not be empty or hold white space"));
+        }
+        match &self.keys {
+            Some(keys) if keys.keys().is_empty() => {
+                Err(bad("was given no key that can verify a signature"))
+            }
+            Some(_) => Ok(()),
+            None => (policy.check_url(&crate::web::public_url("the issuer", &self.id)?))
+                .map_err(|cause| bad(&format!("cannot be discovered, as {cause}"))),
+        }
+    }
+
+    pub(super) fn may_state(&self, claim: &str) -> bool {
+        (self.claims.as_ref())
+            .is_none_or(|claims| claims.allows_claim(claim) || is_protocol_claim(claim))
+    }
+
+    /// What is believed of one element of `verified_claims`.
+    pub(super) fn believe(&self, mut element: Value) -> Option<VerifiedClaims> {
+        if let Some(allowed) = &self.claims {
+            let limit = |claims: Option<&mut Value>| {
+                if let Some(Value::Object(claims)) = claims {
+                    claims.retain(|name, _| allowed.allows_claim(name));
+                }
+            };
+            limit(element.get_mut("claims"));
+            if let Some(Value::Array(evidence)) = element.pointer_mut("/verification/evidence") {
+                (evidence.iter_mut()).for_each(|entry| limit(entry.get_mut("derived_claims")));
+            }
+        }
+        let issuer = &self.id;
+        let element = VerifiedClaims::from_json(element)
+            .inspect_err(|cause| tracing::warn!(issuer, %cause, "ignored verified claims"))
+            .ok()?;
+        let trusted = (self.trust_frameworks.as_ref())
+            .is_none_or(|names| names.iter().any(|name| name == element.trust_framework()));
+        if !trusted {
+            tracing::debug!(issuer, "ignored a trust framework that is not listed");
+        }
+        trusted.then_some(element)
+    }
+}
+
+impl From<&str> for TrustedIssuer {
+    fn from(issuer: &str) -> Self {
+        Self::new(issuer)
+    }
+}
+
+impl From<&String> for TrustedIssuer {
+    fn from(issuer: &String) -> Self {
+        Self::new(issuer)
+    }
+}
+
+impl From<String> for TrustedIssuer {
+    fn from(issuer: String) -> Self {
+        Self::new(issuer)
+    }
+}

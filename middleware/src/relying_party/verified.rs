@@ -1,0 +1,120 @@
+use std::fmt;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::TrustedIssuer;
+use crate::assurance::{Verification, VerifiedClaims};
+
+/// Verified claims, read into `T`. No ordinary claim is among them.
+///
+/// Requirements joined by [`and`](super::Requirements::and) may be met by several elements. The
+/// issuer, source and verification are then those of the first; see [`elements`](Self::elements).
+#[derive(Clone)]
+pub struct Verified<T> {
+    claims: T,
+    first: VerifiedElement,
+    others: Vec<VerifiedElement>,
+}
+
+/// One element of `verified_claims` whose issuer and signature have been checked. Cheap to clone.
+#[derive(Clone)]
+pub struct VerifiedElement {
+    issuer: Arc<TrustedIssuer>,
+    source: Source,
+    content: Arc<VerifiedClaims>,
+}
+
+/// How verified claims arrived.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Source {
+    /// In the ID token.
+    IdToken,
+    /// In the UserInfo response.
+    #[serde(rename = "userinfo")]
+    UserInfo,
+}
+
+impl<T> Verified<T> {
+    pub(super) fn new(claims: T, first: VerifiedElement, others: Vec<VerifiedElement>) -> Self {
+        Self {
+            claims,
+            first,
+            others,
+        }
+    }
+
+    /// The claims.
+    pub fn claims(&self) -> &T {
+        &self.claims
+    }
+
+    /// The claims, without the record of who verified them.
+    pub fn into_claims(self) -> T {
+        self.claims
+    }
+
+    /// Who vouches for the claims.
+    pub fn issuer(&self) -> &str {
+        self.first.issuer()
+    }
+
+    /// How the claims arrived.
+    pub fn source(&self) -> &Source {
+        self.first.source()
+    }
+
+    /// How the claims were verified.
+    pub fn verification(&self) -> &Verification {
+        self.first.content().verification()
+    }
+
+    /// The element that met each set of requirements, in their order.
+    pub fn elements(&self) -> impl Iterator<Item = &VerifiedElement> {
+        std::iter::once(&self.first).chain(&self.others)
+    }
+}
+
+impl VerifiedElement {
+    pub(super) fn new(issuer: Arc<TrustedIssuer>, source: Source, content: VerifiedClaims) -> Self {
+        Self {
+            issuer,
+            source,
+            content: Arc::new(content),
+        }
+    }
+
+    /// Who vouches for it.
+    pub fn issuer(&self) -> &str {
+        &self.issuer.id
+    }
+
+    /// How it arrived.
+    pub fn source(&self) -> &Source {
+        &self.source
+    }
+
+    /// Its verification and its claims.
+    pub fn content(&self) -> &VerifiedClaims {
+        &self.content
+    }
+}
+
+impl<T> fmt::Debug for Verified<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Verified ")?;
+        f.debug_list().entries(self.elements()).finish()
+    }
+}
+
+impl fmt::Debug for VerifiedElement {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("VerifiedElement")
+            .field("issuer", &self.issuer())
+            .field("source", &self.source)
+            .field("content", &self.content)
+            .finish()
+    }
+}

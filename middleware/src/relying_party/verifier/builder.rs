@@ -1,0 +1,137 @@
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::seen::Seen;
+use super::{Inner, Verifier};
+use crate::fetch::{CachePolicy, Discovery, FetchPolicy, Fetcher, HttpClient};
+use crate::relying_party::TrustedIssuer;
+use crate::{Clock, ConfigError, SystemClock};
+
+/// Builds a [`Verifier`].
+#[must_use]
+pub struct VerifierBuilder {
+    issuers: Vec<TrustedIssuer>,
+    audiences: Vec<String>,
+    fetch: FetchPolicy,
+    cache: CachePolicy,
+    client: Option<Arc<dyn HttpClient>>,
+    clock: Arc<dyn Clock>,
+    leeway: Duration,
+    max_token: usize,
+    remembered: usize,
+}
+
+impl Default for VerifierBuilder {
+    fn default() -> Self {
+        Self {
+            issuers: Vec::new(),
+            audiences: Vec::new(),
+            fetch: FetchPolicy::new(),
+            cache: CachePolicy::new(),
+            client: None,
+            clock: Arc::new(SystemClock),
+            leeway: Duration::from_secs(60),
+            max_token: 16 << 20,
+            remembered: 2048,
+        }
+    }
+}
+
+impl VerifierBuilder {
+    /// Adds an issuer: a [`TrustedIssuer`], or just its URL.
+    pub fn trust(mut self, issuer: impl Into<TrustedIssuer>) -> Self {
+        self.issuers.push(issuer.into());
+        self
+    }
+
+    /// Adds a client ID that a token may be meant for.
+    pub fn audience(mut self, audience: impl Into<String>) -> Self {
+        self.audiences.push(audience.into());
+        self
+    }
+
+    /// How far an issuer's clock may differ from ours. A minute by default.
+    pub fn leeway(mut self, leeway: Duration) -> Self {
+        self.leeway = leeway;
+        self
+    }
+
+    /// The size of the largest token, in bytes. 16 MiB by default, since scans may be attached.
+    pub fn max_token_size(mut self, bytes: usize) -> Self {
+        self.max_token = bytes;
+        self
+    }
+
+    /// How many tokens of up to 8 KiB are kept in memory, with their claims, so that a signature
+    /// need not be checked again. 2,048 by default; 0 keeps none.
+    pub fn remembered_tokens(mut self, count: usize) -> Self {
+        self.remembered = count;
+        self
+    }
+
+    /// Where fetches may go, and their limits.
+    pub fn fetch_policy(mut self, policy: FetchPolicy) -> Self {
+        self.fetch = policy;
+        self
+    }
+
+    /// How long fetched documents and keys are kept.
+    pub fn cache_policy(mut self, policy: CachePolicy) -> Self {
+        self.cache = policy;
+        self
+    }
+
+    /// Replaces the built-in HTTP client.
+    pub fn http_client(mut self, client: impl HttpClient) -> Self {
+        self.client = Some(Arc::new(client));
+        self
+    }
+
+    /// Replaces the system's clock.
+    pub fn clock(mut self, clock: impl Clock) -> Self {
+        self.clock = Arc::new(clock);
+        self
+    }
+
+    /// Checks the configuration. Nothing is fetched yet, so an issuer may still be down.
+    pub fn build(self) -> Result<Verifier, ConfigError> {
+        if self.issuers.is_empty() {
+            return Err(ConfigError::new(
+                "the verifier trusts nobody: name an issuer with trust()",
+            ));
+        }
+        let fetcher = Fetcher::new(self.fetch, self.client)?;
+        let mut issuers = BTreeMap::new();
+        for mut issuer in self.issuers {
+            issuer.validate(fetcher.policy())?;
+            if issuer.audiences.is_empty() {
+                issuer.audiences.clone_from(&self.audiences);
+            }
+            if issuer.audiences.iter().any(String::is_empty) {
+                return Err(ConfigError::new("an audience must not be empty"));
+            }
+            if let Some(twin) = issuers.insert(issuer.id.clone(), Arc::new(issuer)) {
+                let message = format!("the issuer {:?} is listed twice", twin.id);
+                return Err(ConfigError::new(message));
+            }
+        }
+        Ok(Verifier(Arc::new(Inner {
+            issuers,
+            discovery: Discovery::new(fetcher, self.cache, self.clock.clone())?,
+            clock: self.clock,
+            leeway: self.leeway,
+            max_token: self.max_token,
+            seen: Seen::new(self.remembered),
+        })))
+    }
+}
+
+impl fmt::Debug for VerifierBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("VerifierBuilder")
+            .field("issuers", &self.issuers)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,144 @@
+//! Decides whose signature counts. Each kind of token has a module of its own.
+
+mod builder;
+mod id_token;
+mod kind;
+mod seen;
+mod userinfo;
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use builder::VerifierBuilder;
+pub use id_token::IdTokenOptions;
+
+use super::{ErrorKind, Identity, SavedIdentity, TrustedIssuer, VerifyError};
+use crate::Clock;
+use crate::fetch::{Discovery, Fetcher, Metadata};
+use crate::jose::{ClaimFault, Jws, JwsError, KeySet};
+
+/// Verifies tokens from the issuers that the application lists. Clones share their caches.
+///
+/// ```
+/// use claimlayer::relying_party::{IdTokenOptions, TrustedIssuer, Verifier};
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), claimlayer::ConfigError> {
+/// let verifier = Verifier::builder()
+///     .trust(TrustedIssuer::new("https://id.example").trust_frameworks(["eidas"]))
+///     .audience("shop")
+///     .build()?;
+///
+/// let outcome = verifier.verify_id_token("not a token", IdTokenOptions::new()).await;
+/// assert_eq!(outcome.unwrap_err().kind().as_str(), "malformed");
+/// # Ok(())
+/// # }
+/// ```
+#[derive(Clone)]
+pub struct Verifier(Arc<Inner>);
+
+struct Inner {
+    issuers: BTreeMap<String, Arc<TrustedIssuer>>,
+    discovery: Discovery,
+    clock: Arc<dyn Clock>,
+    leeway: Duration,
+    max_token: usize,
+    seen: seen::Seen<id_token::Signed>,
+}
+
+impl Verifier {
+    /// A builder that trusts nobody yet.
+    pub fn builder() -> VerifierBuilder {
+        VerifierBuilder::default()
+    }
+
+    pub(crate) fn issuers(&self) -> impl Iterator<Item = &TrustedIssuer> {
+        self.0.issuers.values().map(Arc::as_ref)
+    }
+
+    pub(crate) fn clock(&self) -> &Arc<dyn Clock> {
+        &self.0.clock
+    }
+
+    pub(crate) fn fetcher(&self) -> &Fetcher {
+        self.0.discovery.fetcher()
+    }
+
+    /// The discovery document of a trusted issuer.
+    pub(crate) async fn metadata(&self, issuer: &str) -> Result<Arc<Metadata>, VerifyError> {
+        let issuer = self.trusted(Some(issuer))?;
+        (self.0.discovery.metadata(&issuer.id).await).map_err(VerifyError::unreachable)
+    }
+
+    /// The identity of a session, if its issuer is still trusted.
+    pub(crate) fn restore(&self, saved: SavedIdentity) -> Result<Identity, VerifyError> {
+        Identity::restore(self.trusted(Some(&saved.issuer))?.clone(), saved)
+    }
+
+    /// Keys and metadata are fetched only for what this returns.
+    pub(crate) fn trusted(&self, iss: Option<&str>) -> Result<&Arc<TrustedIssuer>, VerifyError> {
+        let iss = iss.ok_or_else(|| VerifyError::claim(ClaimFault::Missing("iss")))?;
+        self.0.issuers.get(iss).ok_or_else(|| {
+            let near = |own: &String| own.trim_end_matches('/') == iss.trim_end_matches('/');
+            let message = if self.0.issuers.keys().any(near) {
+                "the token's issuer differs from a trusted one by a trailing slash"
+            } else {
+                "the token's issuer is not among the trusted ones"
+            };
+            VerifyError::new(ErrorKind::UntrustedIssuer, message)
+        })
+    }
+
+    fn parse<'a>(&self, token: &'a str) -> Result<Jws<'a>, VerifyError> {
+        if token.len() > self.0.max_token {
+            let message = format!("the token is over the limit of {} bytes", self.0.max_token);
+            return Err(VerifyError::new(ErrorKind::TooLarge, message));
+        }
+        Jws::parse(token).map_err(VerifyError::jws)
+    }
+
+    /// The issuer's present keys, if they can be had without waiting.
+    fn keys_at_hand(&self, issuer: &TrustedIssuer) -> Option<Arc<KeySet>> {
+        (issuer.keys.clone()).or_else(|| self.0.discovery.fresh_keys(&issuer.id))
+    }
+
+    /// Returns the key set that holds the signer's key.
+    async fn check_signature(
+        &self,
+        jws: &Jws<'_>,
+        issuer: &TrustedIssuer,
+    ) -> Result<Arc<KeySet>, VerifyError> {
+        let discovery = &self.0.discovery;
+        // Fetching is boxed to keep this future small for the requests that need none.
+        let keys = match self.keys_at_hand(issuer) {
+            Some(keys) => keys,
+            None => {
+                (Box::pin(discovery.keys(&issuer.id)).await).map_err(VerifyError::unreachable)?
+            }
+        };
+        let fault = match jws.verify(&keys) {
+            Ok(_) => return Ok(keys),
+            Err(fault) if issuer.keys.is_some() => return Err(VerifyError::jws(fault)),
+            Err(fault) => fault,
+        };
+        // A wrong signature may mean rotation too: some issuers send no kid, or reuse one.
+        match Box::pin(discovery.newer_keys(&issuer.id, &keys)).await {
+            Ok(newer) if !Arc::ptr_eq(&newer, &keys) => {
+                jws.verify(&newer).map_err(VerifyError::jws)?;
+                Ok(newer)
+            }
+            Err(cause) if fault == JwsError::UnknownKey => Err(VerifyError::unreachable(cause)),
+            _ => Err(VerifyError::jws(fault)),
+        }
+    }
+}
+
+impl fmt::Debug for Verifier {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Verifier")
+            .field("issuers", &self.0.issuers.keys())
+            .finish_non_exhaustive()
+    }
+}

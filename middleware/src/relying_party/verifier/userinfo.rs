@@ -1,0 +1,49 @@
+//! OpenID Connect Core, sections 5.3.2 and 5.3.4.
+
+use bytes::Bytes;
+use http::Response;
+
+use super::{Verifier, kind};
+use crate::jose::ClaimFault;
+use crate::relying_party::payload::Payload;
+use crate::relying_party::{ErrorKind, Identity, VerifyError};
+use crate::web;
+
+impl Verifier {
+    /// Adds a successful answer, plain or signed, from the UserInfo endpoint of the identity's
+    /// own issuer.
+    pub(crate) async fn merge_userinfo(
+        &self,
+        identity: &Identity,
+        response: &Response<Bytes>,
+        client_id: &str,
+    ) -> Result<Identity, VerifyError> {
+        let body = response.body().trim_ascii();
+        if !web::has_media_type(response.headers(), "application/jwt") {
+            return merge(identity, &Payload::parse(body)?);
+        }
+        let token = String::from_utf8_lossy(body);
+        let jws = self.parse(&token)?;
+        let payload = Payload::parse(jws.payload())?;
+        kind::expect_plain(&jws.header, &payload, "a UserInfo response")?;
+        (self.check_signature(&jws, identity.trusted_issuer())).await?;
+
+        let claims = payload.registered()?;
+        if (claims.iss.as_deref()).is_some_and(|iss| iss != identity.issuer()) {
+            return Err(VerifyError::claim(ClaimFault::WrongIssuer));
+        }
+        if (claims.aud.as_ref()).is_some_and(|audience| !audience.contains(client_id)) {
+            return Err(VerifyError::claim(ClaimFault::WrongAudience));
+        }
+        (claims.check_times(self.0.clock.now(), self.0.leeway)).map_err(VerifyError::claim)?;
+        merge(identity, &payload)
+    }
+}
+
+fn merge(identity: &Identity, userinfo: &Payload<'_>) -> Result<Identity, VerifyError> {
+    if userinfo.text("sub").as_deref() != Some(identity.subject()) {
+        let message = "the UserInfo response does not have the ID token's sub";
+        return Err(VerifyError::new(ErrorKind::WrongSubject, message));
+    }
+    identity.with_userinfo(userinfo)
+}
