@@ -16,4 +16,4 @@ pub use middleware::{Middleware, MiddlewareFuture, MiddlewareService};
 #[cfg(feature = "provider")]
 pub use provider::provider;
 #[cfg(feature = "relying-party")]
-pub use relying_party::{Identity, Optional, Rejection, Verified, bearer};
+pub use relying_party::{Identity, Optional, Rejection, Verified, bearer, login};

@@ -1,4 +1,4 @@
-//! The bearer layer, and extractors for what it and the login layer have verified.
+//! The bearer and login layers, and extractors for what they have verified.
 
 use std::fmt;
 use std::future::{Ready, ready};
@@ -7,7 +7,7 @@ use std::ops::Deref;
 use actix_web::dev::Payload;
 use actix_web::http::StatusCode;
 use actix_web::{FromRequest, HttpMessage, HttpRequest, HttpResponse, ResponseError};
-use claimlayer::relying_party::{self, Bearer, BearerLayer, extract};
+use claimlayer::relying_party::{self, Bearer, BearerLayer, LoginGuard, LoginLayer, extract};
 use serde::de::DeserializeOwned;
 
 use crate::middleware::Carry;
@@ -27,6 +27,27 @@ use crate::{Middleware, translate};
 /// # Ok::<(), claimlayer::ConfigError>(())
 /// ```
 pub fn bearer(layer: BearerLayer) -> Middleware<Bearer> {
+    Middleware::new(layer.into_middleware(), CARRY_IDENTITY)
+}
+
+/// A login layer, for `wrap`.
+///
+/// Build the `Login` outside the closure of `HttpServer::new`, so that the workers share sessions.
+///
+/// ```
+/// use actix_web::{App, web};
+/// use claimlayer::relying_party::{Login, Registration, Requirements};
+/// use claimlayer_actix::Identity;
+///
+/// let login = Login::builder("https://shop.example/callback")
+///     .register(Registration::new("https://id.example", "shop").client_secret_basic("secret"))
+///     .build()?;
+/// let app = App::new()
+///     .route("/", web::get().to(async |who: Identity| who.subject().to_owned()))
+///     .wrap(claimlayer_actix::login(login.require(Requirements::new())));
+/// # Ok::<(), claimlayer::ConfigError>(())
+/// ```
+pub fn login(layer: LoginLayer) -> Middleware<LoginGuard> {
     Middleware::new(layer.into_middleware(), CARRY_IDENTITY)
 }
 

@@ -5,6 +5,7 @@ mod error;
 #[doc(hidden)]
 pub mod extract;
 mod identity;
+mod login;
 mod payload;
 mod rejection;
 mod requirements;
@@ -16,6 +17,7 @@ pub use bearer::{Bearer, BearerBuilder, BearerLayer};
 pub use error::{ErrorKind, VerifyError};
 pub use identity::Identity;
 pub(crate) use identity::SavedIdentity;
+pub use login::{Login, LoginBuilder, LoginGuard, LoginLayer, Registration};
 pub use rejection::Rejection;
 pub(crate) use rejection::Scheme;
 pub use requirements::{EvidenceFilter, Requirements, Unmet};

@@ -1,0 +1,131 @@
+//! Sending the browser to the provider (OpenID Connect Core, section 3.1.2.1).
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use http::{HeaderMap, Response};
+use serde::{Deserialize, Serialize};
+
+use super::back_channel::browser_endpoint;
+use super::failure::Failure;
+use super::{Client, Flow, browser};
+use crate::ConfigError;
+use crate::jose::secret;
+use crate::relying_party::Requirements;
+use crate::store::{Item, Pool};
+use crate::web::{Params, response};
+
+/// A provider may have the person prove their identity in mid-login, which takes a while.
+const PENDING_LIFETIME: Duration = Duration::from_mins(30);
+
+/// What a route's requirements add to an authorization request.
+pub(super) struct Ask {
+    parameters: Params,
+    userinfo: bool,
+    /// The same for the same requirements, on every replica.
+    pub(super) fingerprint: String,
+}
+
+/// A login in progress, found by its `state`.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Pending {
+    /// The secret in the cookie of the browser that began it.
+    pub(super) browser: String,
+    pub(super) issuer: String,
+    pub(super) nonce: String,
+    pub(super) code_verifier: String,
+    pub(super) return_to: String,
+    pub(super) asked: String,
+    pub(super) userinfo: bool,
+}
+
+impl Item for Pending {
+    const KIND: &'static str = "login-pending";
+    const POOL: Pool = Pool::Transient;
+}
+
+impl Ask {
+    pub(super) fn new(needs: &Requirements) -> Self {
+        let claims = Some(needs.claims_parameter()).filter(|claims| claims != "{}");
+        let parameters: Params = [("claims", claims), ("acr_values", needs.acr_values())]
+            .into_iter()
+            .filter_map(|(name, value)| Some((name, value?)))
+            .collect();
+        Self {
+            fingerprint: secret::sha256(parameters.encode()),
+            userinfo: needs.wants_userinfo(),
+            parameters,
+        }
+    }
+}
+
+impl Flow {
+    pub(super) async fn begin_login(
+        &self,
+        request: &HeaderMap,
+        client: &Client,
+        ask: &Ask,
+        return_to: String,
+    ) -> Result<Response<Bytes>, Failure> {
+        let registration = &client.registration;
+        let metadata = self.metadata(client).await?;
+        let endpoint = metadata.authorization_endpoint.as_deref();
+        let endpoint = browser_endpoint("authorization_endpoint", endpoint)?;
+        let sends_iss = metadata.authorization_response_iss_parameter_supported == Some(true);
+        if !sends_iss && self.shares_callback(client) {
+            return Err(Failure::Config(ConfigError::new(format!(
+                "{} does not send the iss parameter, so it cannot share a redirect URI with \
+                 another provider; give it its own with Registration::redirect_uri",
+                registration.issuer
+            ))));
+        }
+
+        let state = secret::random();
+        let known_browser = self.cookies.browser(request).next();
+        let pending = Pending {
+            browser: known_browser.map_or_else(secret::random, str::to_owned),
+            issuer: registration.issuer.clone(),
+            nonce: secret::random(),
+            code_verifier: secret::random(),
+            return_to,
+            asked: ask.fingerprint.clone(),
+            userinfo: ask.userinfo || registration.reads_userinfo,
+        };
+        let mut parameters = parameters(client, ask, &pending, &state);
+        if registration.pushes || metadata.require_pushed_authorization_requests == Some(true) {
+            parameters = Params::default()
+                .with("client_id", &registration.client_id)
+                .with(
+                    "request_uri",
+                    self.push(client, &metadata, parameters).await?,
+                );
+        }
+        self.store.put(&state, &pending, PENDING_LIFETIME).await?;
+
+        let mut response = response::redirect(&browser::with_params(&endpoint, &parameters));
+        let headers = response.headers_mut();
+        self.cookies
+            .set_browser(headers, &pending.browser, PENDING_LIFETIME);
+        Ok(response)
+    }
+}
+
+fn parameters(client: &Client, ask: &Ask, pending: &Pending, state: &str) -> Params {
+    let registration = &client.registration;
+    let (scope, challenge) = (
+        registration.scopes.join(" "),
+        secret::sha256(&pending.code_verifier),
+    );
+    let ours = [
+        ("response_type", "code"),
+        ("client_id", &registration.client_id),
+        ("redirect_uri", &client.redirect_uri),
+        ("scope", &scope),
+        ("state", state),
+        ("nonce", &pending.nonce),
+        ("code_challenge", &challenge),
+        ("code_challenge_method", "S256"),
+    ];
+    let added = ask.parameters.iter().chain(registration.parameters.iter());
+    ours.into_iter().chain(added).collect()
+}

@@ -1,0 +1,207 @@
+//! Configuration, checked once.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::cookies::Cookies;
+use super::{Client, Flow, Login, Registration};
+use crate::jose::Keys;
+use crate::jose::secret::ServerKey;
+use crate::relying_party::Verifier;
+use crate::store::{MemoryStore, Sealed, Store};
+use crate::{ConfigError, web};
+
+/// Browsers keep no cookie for longer.
+const MAX_SESSION_LIFETIME: Duration = Duration::from_hours(400 * 24);
+
+/// Builds a [`Login`].
+#[must_use]
+pub struct LoginBuilder {
+    redirect_uri: String,
+    registrations: Vec<Registration>,
+    verifier: Option<Verifier>,
+    store: Option<Arc<dyn Store>>,
+    server_key: Option<ServerKey>,
+    session_lifetime: Duration,
+    logout_path: String,
+    post_logout_redirect_uri: Option<String>,
+}
+
+impl LoginBuilder {
+    pub(super) fn new(redirect_uri: String) -> Self {
+        Self {
+            redirect_uri,
+            registrations: Vec::new(),
+            verifier: None,
+            store: None,
+            server_key: None,
+            session_lifetime: Duration::from_hours(8),
+            logout_path: "/logout".to_owned(),
+            post_logout_redirect_uri: None,
+        }
+    }
+
+    /// Adds a provider.
+    ///
+    /// With several, people choose on a plain page. To offer the choice yourself, link to a
+    /// protected page with `login_with=<issuer>` in the query.
+    pub fn register(mut self, registration: Registration) -> Self {
+        self.registrations.push(registration);
+        self
+    }
+
+    /// Uses this verifier, with its limits on trust, its fetch policy and its clock. It must trust
+    /// each registered issuer. The default trusts them fully and fetches from public addresses.
+    pub fn verifier(mut self, verifier: Verifier) -> Self {
+        self.verifier = Some(verifier);
+        self
+    }
+
+    /// Keeps sessions here instead of in memory. A durable store needs [`keys`](Self::keys).
+    pub fn store(mut self, store: impl Store) -> Self {
+        self.store = Some(Arc::new(store));
+        self
+    }
+
+    /// Seals sessions with the server key of `keys`. Replicas must share it. The default is a new
+    /// key, which ends with the process.
+    pub fn keys(mut self, keys: Keys) -> Self {
+        self.server_key = Some(keys.server_key().clone());
+        self
+    }
+
+    /// How long a login counts, however active the person is. Eight hours by default.
+    pub fn session_lifetime(mut self, lifetime: Duration) -> Self {
+        self.session_lifetime = lifetime;
+        self
+    }
+
+    /// The path at which a POST logs out. `/logout` by default.
+    pub fn logout_path(mut self, path: impl Into<String>) -> Self {
+        self.logout_path = path.into();
+        self
+    }
+
+    /// Where a logout ends. It must be registered at each provider. Without it, a logout ends on
+    /// the provider's own page.
+    pub fn post_logout_redirect_uri(mut self, uri: impl Into<String>) -> Self {
+        self.post_logout_redirect_uri = Some(uri.into());
+        self
+    }
+
+    /// Checks the configuration. Nothing is fetched yet, so a provider may still be down.
+    pub fn build(self) -> Result<Login, ConfigError> {
+        let own = web::public_url("the redirect URI", &self.redirect_uri)?;
+        let origin = own.origin().ascii_serialization();
+        let clients = self.clients(&origin)?;
+        self.check_sessions()?;
+        self.check_logout(&origin, &clients)?;
+        let verifier = verifier_for(&clients, self.verifier)?;
+
+        let clock = verifier.clock().clone();
+        let store = (self.store).unwrap_or_else(|| Arc::new(MemoryStore::new().clock(clock)));
+        Ok(Login(Arc::new(Flow {
+            clients,
+            origin,
+            logout_path: self.logout_path,
+            post_logout_redirect_uri: self.post_logout_redirect_uri,
+            session_lifetime: self.session_lifetime,
+            cookies: Cookies::new(&own),
+            verifier,
+            store: Sealed::new(store, self.server_key.unwrap_or_else(ServerKey::generate)),
+        })))
+    }
+
+    fn clients(&self, origin: &str) -> Result<Vec<Client>, ConfigError> {
+        let mut clients: Vec<Client> = Vec::new();
+        for registration in &self.registrations {
+            registration.validate()?;
+            let issuer = &registration.issuer;
+            if clients.iter().any(|it| it.registration.issuer == *issuer) {
+                return fail(format!("the issuer {issuer:?} is registered twice"));
+            }
+            let uri = registration
+                .redirect_uri
+                .as_ref()
+                .unwrap_or(&self.redirect_uri);
+            let callback = web::public_url("the redirect URI", uri)?;
+            if callback.origin().ascii_serialization() != origin {
+                return fail(format!("the redirect URI {uri:?} must be on {origin}"));
+            }
+            if callback.path() == "/" {
+                return fail(format!(
+                    "the redirect URI {uri:?} needs a path, such as /callback"
+                ));
+            }
+            clients.push(Client {
+                registration: registration.clone(),
+                redirect_uri: uri.clone(),
+                callback,
+            });
+        }
+        if clients.is_empty() {
+            return fail("the login has no provider: add one with register()");
+        }
+        Ok(clients)
+    }
+
+    fn check_sessions(&self) -> Result<(), ConfigError> {
+        if !(Duration::from_secs(1)..=MAX_SESSION_LIFETIME).contains(&self.session_lifetime) {
+            return fail("the session lifetime must be between one second and 400 days");
+        }
+        if self.server_key.is_none() && self.store.as_ref().is_some_and(|it| it.is_durable()) {
+            return fail("a durable store needs keys(), or no later process can read its sessions");
+        }
+        Ok(())
+    }
+
+    fn check_logout(&self, origin: &str, clients: &[Client]) -> Result<(), ConfigError> {
+        let path = &self.logout_path;
+        let parsed = url::Url::parse(&format!("{origin}{path}"));
+        if path == "/" || path.starts_with("//") || !parsed.is_ok_and(|url| url.path() == path) {
+            return fail(format!(
+                "the logout path {path:?} must be a plain path, such as /logout"
+            ));
+        }
+        if clients.iter().any(|client| client.callback.path() == path) {
+            return fail(format!(
+                "the logout path {path:?} must differ from the redirect URI's"
+            ));
+        }
+        if let Some(uri) = &self.post_logout_redirect_uri {
+            let without_query = uri.split('?').next().unwrap_or_default();
+            web::public_url("the post-logout redirect URI", without_query)?;
+        }
+        Ok(())
+    }
+}
+
+fn verifier_for(clients: &[Client], given: Option<Verifier>) -> Result<Verifier, ConfigError> {
+    let mut issuers = clients.iter().map(|client| &client.registration.issuer);
+    let Some(verifier) = given else {
+        let built = issuers
+            .fold(Verifier::builder(), |it, issuer| it.trust(issuer))
+            .build();
+        return built.or_else(|cause| fail(format!("{cause}; set the policy through verifier()")));
+    };
+    match issuers.find(|issuer| verifier.trusted(Some(issuer)).is_err()) {
+        Some(issuer) => fail(format!(
+            "the verifier must trust the registered issuer {issuer:?}"
+        )),
+        None => Ok(verifier),
+    }
+}
+
+fn fail<T>(message: impl Into<String>) -> Result<T, ConfigError> {
+    Err(ConfigError::new(message))
+}
+
+impl fmt::Debug for LoginBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("LoginBuilder")
+            .field("redirect_uri", &self.redirect_uri)
+            .field("registrations", &self.registrations)
+            .finish_non_exhaustive()
+    }
+}

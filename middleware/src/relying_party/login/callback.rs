@@ -1,0 +1,85 @@
+//! The redirect URI (OpenID Connect Core, sections 3.1.2.5 to 3.1.2.7).
+
+use bytes::Bytes;
+use http::request::Parts;
+use http::{HeaderMap, Method, Response};
+
+use super::Flow;
+use super::authorization::Pending;
+use super::failure::{Failure, Refusal};
+use super::page::Link;
+use crate::jose::secret;
+use crate::web::{Params, response};
+
+impl Flow {
+    pub(super) async fn callback(&self, head: &Parts) -> Result<Response<Bytes>, Refusal> {
+        let answer = Params::of_query(&head.uri);
+        if head.method != Method::GET {
+            return Err(Failure::InvalidCallback("must come by GET").into());
+        }
+        let home = || vec![Link::new("Start again", format!("{}/", self.origin))];
+        let pending = self.take_pending(&head.headers, &answer).await;
+        let pending = pending.map_err(|failure| failure.offering(home()))?;
+        let outcome = self.finish_login(head, &answer, &pending).await;
+        outcome.map_err(|failure| failure.offering(self.ways_to_log_in(&pending.return_to)))
+    }
+
+    /// The login that `state` names, once, and only to the browser that began it.
+    async fn take_pending(&self, request: &HeaderMap, answer: &Params) -> Result<Pending, Failure> {
+        if answer.repeated().is_some() {
+            return Err(Failure::InvalidCallback("repeats a parameter"));
+        }
+        let state = answer.get("state");
+        let state = state.ok_or(Failure::InvalidCallback("has no state"))?;
+        let secrets = || self.cookies.browser(request);
+        if secrets().next().is_none() {
+            return Err(Failure::MissingCookie);
+        }
+        // Looked at before it is taken, so that a stranger who learns the state cannot spend it.
+        let pending: Pending = self.store.get(state).await?.ok_or(Failure::UnknownState)?;
+        if !secrets().any(|sent| secret::equal(sent, &pending.browser)) {
+            return Err(Failure::UnknownState);
+        }
+        self.store.take(state).await?.ok_or(Failure::UnknownState)
+    }
+
+    async fn finish_login(
+        &self,
+        head: &Parts,
+        answer: &Params,
+        pending: &Pending,
+    ) -> Result<Response<Bytes>, Failure> {
+        let client = self.client(&pending.issuer)?;
+        let metadata = self.metadata(client).await?;
+        if head.uri.path() != client.callback.path() {
+            return Err(Failure::IssuerMismatch);
+        }
+        let needs_iss = metadata.authorization_response_iss_parameter_supported == Some(true)
+            || self.shares_callback(client);
+        let code = read_code(answer, &pending.issuer, needs_iss)?;
+
+        let authentication = self.authenticate(client, &metadata, pending, code).await?;
+        let mut response = response::redirect(&pending.return_to);
+        let cookies = response.headers_mut();
+        self.open_session(&head.headers, &pending.asked, authentication, cookies)
+            .await?;
+        tracing::info!(issuer = pending.issuer, "a login succeeded");
+        Ok(response)
+    }
+}
+
+/// RFC 9207, section 2.4: the issuer is checked first, also in an error.
+fn read_code<'a>(answer: &'a Params, issuer: &str, needs_iss: bool) -> Result<&'a str, Failure> {
+    if answer.get("iss").map_or(needs_iss, |named| named != issuer) {
+        return Err(Failure::IssuerMismatch);
+    }
+    if let Some(error) = answer.get("error") {
+        return Err(Failure::Refused {
+            error: response::description(error),
+            description: answer.get("error_description").map(response::description),
+        });
+    }
+    answer
+        .get("code")
+        .ok_or(Failure::InvalidCallback("has no code"))
+}

@@ -1,0 +1,182 @@
+//! Why a request got no further, and how that is said to a person or a script.
+
+use bytes::Bytes;
+use http::header::WWW_AUTHENTICATE;
+use http::{HeaderMap, HeaderValue, Response, StatusCode};
+use serde::Serialize;
+
+use super::browser;
+use super::page::{Link, Page};
+use crate::ConfigError;
+use crate::relying_party::{ErrorKind, Unmet, VerifyError};
+use crate::store::StoreError;
+use crate::web::response;
+
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Failure {
+    #[error("this needs a login; open the page in a browser first")]
+    LoginRequired,
+    #[error("this needs another login, since {0}")]
+    StepUpRequired(Unmet),
+    #[error(transparent)]
+    Unmet(Unmet),
+    #[error("that issuer is not one of this application's providers")]
+    UnknownIssuer,
+    #[error(
+        "the login's cookie did not come back; allow cookies, and begin at the host that the \
+         redirect URI names"
+    )]
+    MissingCookie,
+    #[error("this login has expired, was already finished, or began in another browser")]
+    UnknownState,
+    #[error("the provider's answer {0}")]
+    InvalidCallback(&'static str),
+    #[error("the answer does not come from the provider at which the login began")]
+    IssuerMismatch,
+    /// The provider's own error word and description, already cut down to harmless characters.
+    #[error("the provider ended the login: {}", description.as_ref().unwrap_or(error))]
+    Refused {
+        error: String,
+        description: Option<String>,
+    },
+    #[error("{0}")]
+    Provider(String),
+    #[error("the provider's {0} cannot be used: {1}")]
+    Unverified(&'static str, VerifyError),
+    #[error("another site asked for this logout")]
+    CrossOriginLogout,
+    #[error("sessions cannot be read or saved at the moment")]
+    Store(#[from] StoreError),
+    #[error(transparent)]
+    Config(#[from] ConfigError),
+}
+
+/// A failure, with the ways on that its page offers.
+pub(super) struct Refusal {
+    failure: Failure,
+    links: Vec<Link>,
+}
+
+#[derive(Serialize)]
+struct Body<'a> {
+    error: &'a str,
+    error_description: &'a str,
+}
+
+impl Failure {
+    pub(super) fn offering(self, links: Vec<Link>) -> Refusal {
+        Refusal {
+            failure: self,
+            links,
+        }
+    }
+
+    fn status_and_word(&self) -> (StatusCode, &str) {
+        use StatusCode as S;
+        match self {
+            Self::LoginRequired | Self::StepUpRequired(_) => (S::UNAUTHORIZED, "login_required"),
+            Self::Unmet(unmet) => (
+                S::FORBIDDEN,
+                VerifyError::from(unmet.clone()).kind().as_str(),
+            ),
+            Self::UnknownIssuer => (S::BAD_REQUEST, "unknown_issuer"),
+            Self::MissingCookie => (S::BAD_REQUEST, "missing_cookie"),
+            Self::UnknownState => (S::BAD_REQUEST, "unknown_state"),
+            Self::InvalidCallback(_) => (S::BAD_REQUEST, "invalid_callback"),
+            Self::IssuerMismatch => (S::BAD_REQUEST, "issuer_mismatch"),
+            Self::Refused { error, .. } => (status_of_refusal(error), error),
+            Self::Provider(_) => (S::BAD_GATEWAY, "provider_failed"),
+            Self::Unverified(_, cause) if cause.kind() == ErrorKind::IssuerUnreachable => {
+                (S::SERVICE_UNAVAILABLE, cause.kind().as_str())
+            }
+            Self::Unverified(_, cause) => (S::BAD_GATEWAY, cause.kind().as_str()),
+            Self::CrossOriginLogout => (S::FORBIDDEN, "cross_origin_logout"),
+            Self::Store(_) => (S::SERVICE_UNAVAILABLE, "temporarily_unavailable"),
+            Self::Config(_) => (S::INTERNAL_SERVER_ERROR, "misconfigured"),
+        }
+    }
+
+    fn log(&self) {
+        let (status, error) = self.status_and_word();
+        match self {
+            Self::Store(cause) => tracing::error!(%cause, "the session store is unavailable"),
+            // The provider's description may speak of the person.
+            Self::Refused { .. } => tracing::info!(error, "the provider ended a login"),
+            _ if status.is_server_error() => tracing::warn!(error, cause = %self, "a login failed"),
+            _ => tracing::debug!(error, cause = %self, "a request was refused"),
+        }
+    }
+}
+
+/// Errors about the person are a 403. The others mean that we and the provider do not fit.
+fn status_of_refusal(error: &str) -> StatusCode {
+    match error {
+        "access_denied"
+        | "account_selection_required"
+        | "consent_required"
+        | "interaction_required"
+        | "login_required"
+        | "unmet_authentication_requirements" => StatusCode::FORBIDDEN,
+        "temporarily_unavailable" => StatusCode::SERVICE_UNAVAILABLE,
+        _ => StatusCode::BAD_GATEWAY,
+    }
+}
+
+impl<F: Into<Failure>> From<F> for Refusal {
+    fn from(failure: F) -> Self {
+        failure.into().offering(Vec::new())
+    }
+}
+
+impl Refusal {
+    /// A page if the request accepts one, and otherwise JSON.
+    pub(super) fn respond(&self, request: &HeaderMap) -> Response<Bytes> {
+        self.failure.log();
+        let (status, error) = self.failure.status_and_word();
+        let description = self.failure.to_string();
+        let response = if browser::wants_html(request) {
+            let page = Page {
+                title: match status {
+                    StatusCode::UNAUTHORIZED => "Please log in",
+                    StatusCode::FORBIDDEN => "Access was not granted",
+                    _ => "Something went wrong",
+                },
+                text: &format!("Reason: {description}"),
+                error: Some(error),
+                links: &self.links,
+                form: None,
+            };
+            page.respond(status)
+        } else {
+            let error_description = &description;
+            response::json(
+                status,
+                &Body {
+                    error,
+                    error_description,
+                },
+            )
+        };
+        with_challenge(response)
+    }
+}
+
+/// The page on which a person chooses among several providers.
+pub(super) fn please_log_in(links: &[Link]) -> Response<Bytes> {
+    let page = Page {
+        title: "Please log in",
+        text: "Choose your provider.",
+        links,
+        ..Page::default()
+    };
+    with_challenge(page.respond(StatusCode::UNAUTHORIZED))
+}
+
+/// RFC 9110 demands a challenge in a 401, and no scheme is registered for session cookies.
+fn with_challenge(mut response: Response<Bytes>) -> Response<Bytes> {
+    if response.status() == StatusCode::UNAUTHORIZED {
+        let challenge = HeaderValue::from_static(r#"Cookie error="login_required""#);
+        response.headers_mut().insert(WWW_AUTHENTICATE, challenge);
+    }
+    response
+}

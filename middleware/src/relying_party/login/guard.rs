@@ -1,0 +1,175 @@
+//! The middleware: answers the login's own paths, and decides who passes on the others.
+
+use std::fmt;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use bytes::Bytes;
+use http::request::Parts;
+use http::{Response, Uri};
+
+use super::Flow;
+use super::authorization::Ask;
+use super::browser::{self, LOGIN_WITH};
+use super::failure::{Failure, Refusal, please_log_in};
+use super::page::Link;
+use super::session::Session;
+use crate::adapter::{Middleware, Read, Step};
+use crate::relying_party::extract::{admit, is_preflight};
+use crate::relying_party::{Identity, Requirements, Scheme, Unmet};
+use crate::web::Params;
+
+/// The logic of a [`LoginLayer`](super::LoginLayer).
+#[derive(Clone)]
+pub struct LoginGuard {
+    flow: Arc<Flow>,
+    /// `None` lets strangers through.
+    route: Option<Arc<Route>>,
+}
+
+struct Route {
+    needs: Requirements,
+    ask: Ask,
+}
+
+/// What the outermost layer saw. It spares inner layers the store, and gives them the whole path,
+/// of which a nested router shows only the end.
+#[derive(Clone)]
+struct Visit {
+    flow: Arc<Flow>,
+    target: Uri,
+    session: Arc<Session>,
+}
+
+enum Decision {
+    Admit(Option<Identity>),
+    Answer(Response<Bytes>),
+}
+
+impl LoginGuard {
+    pub(super) fn new(flow: Arc<Flow>, needs: Option<Requirements>) -> Self {
+        let route = needs.map(|needs| {
+            if let Err(cause) = needs.validate() {
+                tracing::error!(%cause, "this login layer will refuse every request");
+            }
+            let ask = Ask::new(&needs);
+            Arc::new(Route { needs, ask })
+        });
+        Self { flow, route }
+    }
+
+    async fn decide(&self, head: &mut Parts) -> Result<Decision, Refusal> {
+        let flow = &self.flow;
+        if is_preflight(head) {
+            return Ok(Decision::Admit(None));
+        }
+        let seen = head.extensions.get::<Visit>();
+        let visit = match seen.filter(|visit| Arc::ptr_eq(&visit.flow, flow)) {
+            Some(visit) => visit.clone(),
+            None if flow.is_callback(head.uri.path()) => {
+                return flow.callback(head).await.map(Decision::Answer);
+            }
+            None if head.uri.path() == flow.logout_path => {
+                return flow.logout(head).await.map(Decision::Answer);
+            }
+            None => Visit {
+                flow: flow.clone(),
+                target: head.uri.clone(),
+                session: Arc::new(flow.session(&head.headers).await?),
+            },
+        };
+        head.extensions.insert(visit.clone());
+
+        let Some(route) = &self.route else {
+            return Ok(Decision::Admit(visit.identities().next()));
+        };
+        route.needs.validate()?;
+        let now = flow.verifier.clock().now();
+        let enough = (visit.identities()).find_map(|it| it.meeting(&route.needs, now).ok());
+        match enough {
+            Some(identity) => Ok(Decision::Admit(Some(identity))),
+            None => visit.challenge(head, route).await.map(Decision::Answer),
+        }
+    }
+}
+
+#[async_trait]
+impl Middleware for LoginGuard {
+    async fn request(&self, head: &mut Parts, _body: Option<&Read>) -> Step {
+        match self.decide(head).await {
+            Ok(Decision::Admit(identity)) => {
+                admit(&mut head.extensions, identity, Scheme::Session);
+                Step::PASS
+            }
+            Ok(Decision::Answer(response)) => Step::Answer(response),
+            Err(refusal) => Step::Answer(refusal.respond(&head.headers)),
+        }
+    }
+}
+
+impl Visit {
+    fn identities(&self) -> impl Iterator<Item = Identity> {
+        let logins = self.session.logins();
+        logins.filter_map(|login| self.flow.identity(login))
+    }
+
+    /// Answers a request whose session, if it has one, is not enough for the route.
+    async fn challenge(&self, head: &Parts, route: &Route) -> Result<Response<Bytes>, Refusal> {
+        let (flow, asked) = (&self.flow, &route.ask.fingerprint);
+        if !browser::is_navigation(head) {
+            return Err(self.shortfall(route).into());
+        }
+        let return_to = browser::return_address(&flow.origin, &self.target);
+        let offer = |failure: Failure| failure.offering(flow.ways_to_log_in(&return_to));
+        let query = Params::of_query(&self.target);
+        let chosen = query.get(LOGIN_WITH);
+        if chosen.is_none() && flow.has_just_arrived(&head.headers, asked).await? {
+            return Err(offer(self.shortfall(route)));
+        }
+
+        let known = self.identities().next();
+        let issuer = chosen.or(known.as_ref().map(Identity::issuer));
+        let client = match (issuer, flow.clients.as_slice()) {
+            (Some(issuer), _) => flow.client(issuer).map_err(offer)?,
+            (None, [only]) => only,
+            (None, _) => return Ok(please_log_in(&flow.ways_to_log_in(&return_to))),
+        };
+        let redirect = flow.begin_login(&head.headers, client, &route.ask, return_to.clone());
+        redirect.await.map_err(offer)
+    }
+
+    /// A 403 once a login for these requirements has been tried, and until then a 401.
+    fn shortfall(&self, route: &Route) -> Failure {
+        let now = self.flow.verifier.clock().now();
+        let unmet = |it: Identity| -> Option<Unmet> { it.meeting(&route.needs, now).err() };
+        let tried = self.session.made_for(&route.ask.fingerprint);
+        if let Some(unmet) = tried.and_then(|login| unmet(self.flow.identity(login)?)) {
+            return Failure::Unmet(unmet);
+        }
+        let newest = self.identities().next().and_then(unmet);
+        newest.map_or(Failure::LoginRequired, Failure::StepUpRequired)
+    }
+}
+
+impl Flow {
+    /// Links that start a login and end at `page`, one for each provider.
+    pub(super) fn ways_to_log_in(&self, page: &str) -> Vec<Link> {
+        if self.clients.len() == 1 {
+            return vec![Link::new("Try again", page)];
+        }
+        let registrations = self.clients.iter().map(|client| &client.registration);
+        let links = registrations.map(|registration| {
+            let choice = Params::default().with(LOGIN_WITH, &registration.issuer);
+            let label = format!("Log in with {}", registration.name);
+            Link::new(label, browser::with_params(page, &choice))
+        });
+        links.collect()
+    }
+}
+
+impl fmt::Debug for LoginGuard {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let needs = self.route.as_ref().map(|route| &route.needs);
+        f.debug_tuple("LoginGuard").field(&needs).finish()
+    }
+}

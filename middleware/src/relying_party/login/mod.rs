@@ -1,0 +1,128 @@
+//! Logging people in with OpenID Connect's code flow, and keeping their sessions.
+
+mod authentication;
+mod authorization;
+mod back_channel;
+mod browser;
+mod builder;
+mod callback;
+mod client_auth;
+mod cookies;
+mod failure;
+mod guard;
+mod logout;
+mod page;
+mod registration;
+mod session;
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use builder::LoginBuilder;
+pub use guard::LoginGuard;
+pub use registration::Registration;
+use url::Url;
+
+use self::cookies::Cookies;
+use self::failure::Failure;
+use super::{Requirements, Verifier};
+use crate::Layer;
+use crate::store::Sealed;
+
+/// An application's logins and sessions. Cheap to clone; all of its layers share one session.
+///
+/// ```
+/// use axum::{Router, routing::get};
+/// use claimlayer::relying_party::{Login, Registration, Requirements};
+///
+/// let login = Login::builder("https://shop.example/callback")
+///     .register(Registration::new("https://id.example", "shop").client_secret_basic("secret"))
+///     .build()?;
+/// let needs = Requirements::new().trust_framework("eidas").claims(["birthdate"]);
+///
+/// let app: Router = Router::new()
+///     .route("/", get(|| async { "for everyone" }))
+///     .route("/wine", get(|| async { "for the verified" }).layer(login.require(needs)))
+///     .layer(login.optional());
+/// # Ok::<(), claimlayer::ConfigError>(())
+/// ```
+#[derive(Clone)]
+pub struct Login(Arc<Flow>);
+
+/// What [`Login::require`] and [`Login::optional`] make. A CORS preflight passes it with no identity.
+pub type LoginLayer = Layer<LoginGuard>;
+
+/// The settled configuration. Each step of the flow is a module that adds its methods.
+struct Flow {
+    clients: Vec<Client>,
+    /// The application's own, without a slash at the end.
+    origin: String,
+    logout_path: String,
+    post_logout_redirect_uri: Option<String>,
+    session_lifetime: Duration,
+    cookies: Cookies,
+    verifier: Verifier,
+    store: Sealed,
+}
+
+/// A registration with its redirect URI.
+struct Client {
+    registration: Registration,
+    /// As it was given, since providers compare the text.
+    redirect_uri: String,
+    callback: Url,
+}
+
+impl Login {
+    /// Starts a configuration. `redirect_uri` is the absolute URL, registered at the provider, at
+    /// which a login ends. The layers answer it themselves, so it needs no route.
+    pub fn builder(redirect_uri: impl Into<String>) -> LoginBuilder {
+        LoginBuilder::new(redirect_uri.into())
+    }
+
+    /// A layer that lets a request through only with a session that meets `needs`.
+    ///
+    /// A browser that has none is sent to the provider and then back to the page that it asked
+    /// for. If that login falls short too, the answer is a 403 that says how. Other requests get
+    /// a 401. Requirements that fail [`Requirements::validate`] make every answer a 500.
+    pub fn require(&self, needs: Requirements) -> LoginLayer {
+        Layer::new(LoginGuard::new(self.0.clone(), Some(needs)))
+    }
+
+    /// A layer that lets every request through, with the person's identity if they have a session.
+    ///
+    /// Put it around the whole application when [`require`](Self::require) covers only some
+    /// routes, so that the redirect URI and the logout path are answered.
+    pub fn optional(&self) -> LoginLayer {
+        Layer::new(LoginGuard::new(self.0.clone(), None))
+    }
+}
+
+impl Flow {
+    fn client(&self, issuer: &str) -> Result<&Client, Failure> {
+        let mut clients = self.clients.iter();
+        let found = clients.find(|client| client.registration.issuer == issuer);
+        found.ok_or(Failure::UnknownIssuer)
+    }
+
+    fn is_callback(&self, path: &str) -> bool {
+        let mut clients = self.clients.iter();
+        clients.any(|client| client.callback.path() == path)
+    }
+
+    /// Whether another provider's answers arrive at this client's redirect URI too.
+    fn shares_callback(&self, client: &Client) -> bool {
+        let same = |other: &&Client| other.callback.path() == client.callback.path();
+        self.clients.iter().filter(same).count() > 1
+    }
+}
+
+impl fmt::Debug for Login {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let registrations = self.0.clients.iter().map(|client| &client.registration);
+        f.debug_tuple("Login")
+            .field(&registrations.collect::<Vec<_>>())
+            .finish()
+    }
+}

@@ -1,0 +1,175 @@
+//! The application's registration at one provider.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::client_auth::ClientAuth;
+use crate::ConfigError;
+use crate::jose::Signer;
+use crate::web::{self, Params};
+
+/// Parameters that the layer writes, or whose effect it would have to check.
+const RESERVED: [&str; 17] = [
+    "acr_values",
+    "claims",
+    "client_assertion",
+    "client_assertion_type",
+    "client_id",
+    "client_secret",
+    "code_challenge",
+    "code_challenge_method",
+    "max_age",
+    "nonce",
+    "redirect_uri",
+    "request",
+    "request_uri",
+    "response_mode",
+    "response_type",
+    "scope",
+    "state",
+];
+
+/// Who this application is to one provider. Without a secret or a key it is a public client.
+///
+/// ```
+/// use claimlayer::relying_party::Registration;
+///
+/// let registration = Registration::new("https://id.example", "shop")
+///     .client_secret_basic("the secret that the provider issued")
+///     .scopes(["email"]);
+/// ```
+#[derive(Clone)]
+pub struct Registration {
+    pub(super) issuer: String,
+    pub(super) client_id: String,
+    pub(super) auth: ClientAuth,
+    pub(super) name: String,
+    pub(super) redirect_uri: Option<String>,
+    pub(super) scopes: Vec<String>,
+    pub(super) parameters: Params,
+    pub(super) pushes: bool,
+    pub(super) reads_userinfo: bool,
+}
+
+impl Registration {
+    /// The client `client_id` of the provider whose issuer identifier is exactly `issuer`.
+    pub fn new(issuer: impl Into<String>, client_id: impl Into<String>) -> Self {
+        let issuer = issuer.into();
+        Self {
+            name: issuer.clone(),
+            issuer,
+            client_id: client_id.into(),
+            auth: ClientAuth::None,
+            redirect_uri: None,
+            scopes: vec!["openid".to_owned()],
+            parameters: Params::default(),
+            pushes: false,
+            reads_userinfo: false,
+        }
+    }
+
+    /// Authenticates with a secret in the `Authorization` header, as most providers expect.
+    #[must_use]
+    pub fn client_secret_basic(mut self, secret: impl Into<String>) -> Self {
+        self.auth = ClientAuth::SecretBasic(secret.into());
+        self
+    }
+
+    /// Authenticates with a secret in the request's body.
+    #[must_use]
+    pub fn client_secret_post(mut self, secret: impl Into<String>) -> Self {
+        self.auth = ClientAuth::SecretPost(secret.into());
+        self
+    }
+
+    /// Authenticates with a signed assertion (RFC 7523). The provider must know the public key.
+    #[must_use]
+    pub fn private_key_jwt(mut self, signer: impl Signer) -> Self {
+        self.auth = ClientAuth::PrivateKeyJwt(Arc::new(signer));
+        self
+    }
+
+    /// What people see when they choose among several providers. The default is the issuer.
+    #[must_use]
+    pub fn name(mut self, name: impl Into<String>) -> Self {
+        self.name = name.into();
+        self
+    }
+
+    /// Gives this provider a redirect URI of its own, on the same origin as the login's.
+    ///
+    /// One of several providers needs that unless it sends the `iss` parameter (RFC 9207): nothing
+    /// else would show whose answer has arrived.
+    #[must_use]
+    pub fn redirect_uri(mut self, uri: impl Into<String>) -> Self {
+        self.redirect_uri = Some(uri.into());
+        self
+    }
+
+    /// Asks for these scopes beside `openid`.
+    #[must_use]
+    pub fn scopes(mut self, scopes: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        for scope in scopes.into_iter().map(Into::into) {
+            if !self.scopes.contains(&scope) {
+                self.scopes.push(scope);
+            }
+        }
+        self
+    }
+
+    /// Adds a parameter, such as `prompt` or `ui_locales`, to every authorization request.
+    #[must_use]
+    pub fn parameter(mut self, name: &str, value: impl Into<String>) -> Self {
+        self.parameters.set(name, value);
+        self
+    }
+
+    /// Pushes authorization requests (RFC 9126) even if the provider does not require it.
+    #[must_use]
+    pub fn pushed_requests(mut self) -> Self {
+        self.pushes = true;
+        self
+    }
+
+    /// Reads UserInfo at every login, not only when the requirements ask for something there.
+    #[must_use]
+    pub fn userinfo(mut self) -> Self {
+        self.reads_userinfo = true;
+        self
+    }
+
+    pub(super) fn validate(&self) -> Result<(), ConfigError> {
+        web::public_url("the issuer", &self.issuer)?;
+        let mut names = self.parameters.iter().map(|(name, _)| name);
+        let fault = if self.client_id.is_empty() {
+            "has an empty client id".to_owned()
+        } else if self.auth.has_empty_secret() {
+            "has an empty client secret; a public client sets none".to_owned()
+        } else if let Some(scope) = self.scopes.iter().find(|scope| !is_scope(scope)) {
+            format!("has the scope {scope:?}; give each scope as one word of its own")
+        } else if let Some(name) = names.find(|name| RESERVED.contains(name)) {
+            format!("sets the parameter {name}, which is reserved for the login layer; remove it")
+        } else {
+            return Ok(());
+        };
+        let issuer = &self.issuer;
+        Err(ConfigError::new(format!(
+            "the registration at {issuer} {fault}"
+        )))
+    }
+}
+
+/// RFC 6749, section 3.3.
+fn is_scope(text: &str) -> bool {
+    let fits = |byte: u8| byte.is_ascii_graphic() && byte != b'"' && byte != b'\\';
+    !text.is_empty() && text.bytes().all(fits)
+}
+
+impl fmt::Debug for Registration {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Registration")
+            .field("issuer", &self.issuer)
+            .field("client_id", &self.client_id)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,132 @@
+//! Sessions, sealed in the store under the secret that the cookie holds.
+
+use std::time::Duration;
+
+use http::HeaderMap;
+use serde::{Deserialize, Serialize};
+
+use super::Flow;
+use super::authentication::Authentication;
+use crate::clock::unix_seconds;
+use crate::jose::secret;
+use crate::store::{Item, Pool, StoreError};
+
+const MAX_LOGINS: usize = 8;
+/// Time for a browser to follow one redirect.
+const ARRIVAL_LIFETIME: Duration = Duration::from_mins(5);
+
+/// One person's logins, newest first.
+///
+/// A step-up asks only for what its route needs, so the earlier logins stay beside it. Each is
+/// judged whole: claims from one never borrow the `acr` of another.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Session {
+    logins: Vec<Entry>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Entry {
+    /// The fingerprint of the requirements that it was made for.
+    asked: String,
+    expires: u64,
+    authentication: Authentication,
+}
+
+/// Marks a browser as on its way back from a login, so that it is not sent round again.
+#[derive(Serialize, Deserialize)]
+struct Arrival;
+
+impl Item for Session {
+    const KIND: &'static str = "login-session";
+    const POOL: Pool = Pool::Kept;
+}
+
+impl Item for Arrival {
+    const KIND: &'static str = "login-arrival";
+    // Were it transient, a flood that evicted it would set browsers looping.
+    const POOL: Pool = Pool::Kept;
+}
+
+impl Session {
+    pub(super) fn logins(&self) -> impl Iterator<Item = &Authentication> {
+        self.logins.iter().map(|entry| &entry.authentication)
+    }
+
+    pub(super) fn made_for(&self, asked: &str) -> Option<&Authentication> {
+        let entry = self.logins.iter().find(|entry| entry.asked == asked);
+        entry.map(|entry| &entry.authentication)
+    }
+
+    fn add(&mut self, new: Entry) {
+        self.logins.retain(|old| {
+            old.asked != new.asked && old.authentication.is_same_person(&new.authentication)
+        });
+        self.logins.insert(0, new);
+        self.logins.truncate(MAX_LOGINS);
+    }
+}
+
+impl Flow {
+    /// The request's session, which is empty if it has none.
+    pub(super) async fn session(&self, request: &HeaderMap) -> Result<Session, StoreError> {
+        let Some(id) = self.cookies.session(request) else {
+            return Ok(Session::default());
+        };
+        let mut session: Session = match self.store.get(id).await {
+            Err(cause @ StoreError::Unreadable(_)) => {
+                tracing::warn!(%cause, "a session counts as ended");
+                Session::default()
+            }
+            stored => stored?.unwrap_or_default(),
+        };
+        let now = unix_seconds(self.verifier.clock().now());
+        session.logins.retain(|entry| now < entry.expires);
+        Ok(session)
+    }
+
+    /// Saves a login under a new session id, so that an id known beforehand is worth nothing.
+    pub(super) async fn open_session(
+        &self,
+        request: &HeaderMap,
+        asked: &str,
+        authentication: Authentication,
+        response: &mut HeaderMap,
+    ) -> Result<(), StoreError> {
+        let (id, lifetime) = (secret::random(), self.session_lifetime);
+        let mut session = self.session(request).await?;
+        session.add(Entry {
+            asked: asked.to_owned(),
+            expires: unix_seconds(self.verifier.clock().now()).saturating_add(lifetime.as_secs()),
+            authentication,
+        });
+        self.store.put(&id, &session, lifetime).await?;
+        let arrival = format!("{id} {asked}");
+        self.store.put(&arrival, &Arrival, ARRIVAL_LIFETIME).await?;
+        self.end_session(request).await?;
+        self.cookies.set_session(response, &id, lifetime);
+        Ok(())
+    }
+
+    pub(super) async fn end_session(&self, request: &HeaderMap) -> Result<(), StoreError> {
+        let Some(id) = self.cookies.session(request) else {
+            return Ok(());
+        };
+        match self.store.take::<Session>(id).await {
+            Ok(_) | Err(StoreError::Unreadable(_)) => Ok(()),
+            Err(cause) => Err(cause),
+        }
+    }
+
+    /// Whether this session has just come from a login for `asked`. True at most once per login.
+    pub(super) async fn has_just_arrived(
+        &self,
+        request: &HeaderMap,
+        asked: &str,
+    ) -> Result<bool, StoreError> {
+        let Some(id) = self.cookies.session(request) else {
+            return Ok(false);
+        };
+        let arrival = self.store.take::<Arrival>(&format!("{id} {asked}")).await?;
+        Ok(arrival.is_some())
+    }
+}
