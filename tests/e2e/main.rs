@@ -7,4 +7,5 @@
 mod support;
 
 mod assurance;
+mod login;
 mod provider;

@@ -1,0 +1,12 @@
+//! The login layer, on both frameworks.
+
+mod callback;
+mod clients;
+mod configuration;
+mod flow;
+mod issuers;
+mod logout;
+mod requirements;
+mod session;
+mod site;
+mod wrapped;
