@@ -8,7 +8,8 @@ use crate::web::{Params, response};
 
 /// Without `form-action`, which browsers also apply to the redirect that follows a logout.
 const POLICY: HeaderValue = HeaderValue::from_static(
-    "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; frame-ancestors 'none'",
+    "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; \
+     frame-ancestors 'none'",
 );
 
 #[derive(Default, Template)]
