@@ -6,7 +6,7 @@ use claimlayer::{
     fetch::FetchPolicy,
     relying_party::{Login, Registration, Requirements, Verifier},
 };
-use claimlayer_axum::Verified;
+use claimlayer_axum::{Identity, Verified};
 use serde::{Deserialize, Serialize};
 
 use crate::{Agreement, Error};
@@ -38,7 +38,7 @@ pub(crate) fn app(agreed: &Agreement) -> Result<Router, Error> {
         .route("/account", get(account_page))
         .route("/account.json", get(account_json))
         .route_layer(login.require(needs))
-        .route("/", get(async || render(&Home)))
+        .route("/", get(home))
         .layer(login.optional()))
 }
 
@@ -51,7 +51,9 @@ struct Person {
 
 #[derive(Template)]
 #[template(path = "home.html")]
-struct Home;
+struct Home {
+    logged_in: bool,
+}
 
 #[derive(Serialize, Template)]
 #[template(path = "account.html")]
@@ -69,6 +71,12 @@ impl From<Verified<Person>> for Account {
             claims: person.into_claims(),
         }
     }
+}
+
+async fn home(visitor: Option<Identity>) -> Result<Html<String>, StatusCode> {
+    render(&Home {
+        logged_in: visitor.is_some(),
+    })
 }
 
 async fn account_page(person: Verified<Person>) -> Result<Html<String>, StatusCode> {
