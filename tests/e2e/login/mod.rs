@@ -6,6 +6,7 @@ mod configuration;
 mod flow;
 mod issuers;
 mod logout;
+mod plain_provider;
 mod requirements;
 mod session;
 mod site;
