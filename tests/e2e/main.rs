@@ -7,5 +7,8 @@
 mod support;
 
 mod assurance;
+mod bearer;
+mod fetch;
 mod login;
 mod provider;
+mod verifier;
