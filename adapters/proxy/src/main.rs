@@ -1,0 +1,3 @@
+//! The `claimlayer` binary.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! A durable claimlayer store on SQLite or PostgreSQL.
