@@ -33,7 +33,6 @@ pub(crate) struct Metadata {
     pub(crate) pushed_authorization_request_endpoint: Option<String>,
     pub(crate) require_pushed_authorization_requests: Option<bool>,
     pub(crate) authorization_response_iss_parameter_supported: Option<bool>,
-    pub(crate) token_endpoint_auth_methods_supported: Option<Vec<String>>,
 }
 
 impl Discovery {
