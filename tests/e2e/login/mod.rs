@@ -4,6 +4,7 @@ mod callback;
 mod clients;
 mod configuration;
 mod flow;
+mod foreign;
 mod issuers;
 mod logout;
 mod plain_provider;

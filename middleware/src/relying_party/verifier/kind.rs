@@ -35,7 +35,7 @@ fn marked_kind(payload: &Payload<'_>) -> Option<&'static str> {
         // Cognito and Keycloak name the kind in a claim.
         "token_use" | "typ" => (payload.text(name))
             .filter(|kind| {
-                !["id", "jwt"]
+                !["id", "idtoken", "jwt"]
                     .iter()
                     .any(|own| kind.eq_ignore_ascii_case(own))
             })
