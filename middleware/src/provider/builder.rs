@@ -259,6 +259,7 @@ impl ProviderBuilder {
             store: Sealed::new(store, server_key.clone()),
             server_key,
             granted: grant::Granted::new(),
+            guarded: super::authorization::Guarded::new(),
             upstream: Arc::new(upstream),
             consent_page: self.consent_page,
             on_release: self.on_release,

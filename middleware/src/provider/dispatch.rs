@@ -12,6 +12,7 @@ use super::message::Form;
 use super::route::{self, Endpoint};
 use super::{Context, Provider, consent, discovery, jwks, logout, token, userinfo};
 use crate::adapter::{Exchange, Middleware, Read, Step};
+use crate::web::{self, Params};
 
 /// How long a request that looks harmless waits for the endpoints to be learned.
 const BRIEFLY: Duration = Duration::from_millis(500);
@@ -26,8 +27,9 @@ impl Middleware for Provider {
     }
 
     fn concerns_redirect(&self, location: &[u8]) -> Option<Box<dyn Exchange>> {
-        let has_id_token = String::from_utf8_lossy(location).contains("id_token=");
-        has_id_token.then(|| Box::new(Watch::without_tickets(&self.0)) as _)
+        let location = String::from_utf8_lossy(location);
+        let is_answer = location.contains("id_token=") || location.contains("code=");
+        is_answer.then(|| Box::new(Watch::without_tickets(&self.0)) as _)
     }
 
     async fn request(&self, head: &mut request::Parts, body: Option<&Read>) -> Step {
@@ -85,12 +87,27 @@ async fn endpoint(cx: &Context, head: &request::Parts) -> Result<Option<Endpoint
         .and_then(|metadata| metadata.routes.find(&path)))
 }
 
-/// Whether it would be wrong to let this request by while the endpoints are unknown.
+/// Whether it would be wrong to let this request by while the endpoints are unknown. A JSON
+/// call to the provider's admin API gets through: it may be what creates the issuer.
 fn may_be_protocol(head: &request::Parts) -> bool {
-    !matches!(head.method, Method::GET | Method::HEAD)
-        || head.uri.query().is_some()
-        || head.headers.contains_key(header::AUTHORIZATION)
-        || ["jwk", "keys", "certs"]
-            .iter()
-            .any(|word| head.uri.path().contains(word))
+    const PARAMETERS: [&str; 5] = [
+        "client_id",
+        "request",
+        "request_uri",
+        "id_token_hint",
+        "access_token",
+    ];
+    let (query, path) = (
+        Params::of_query(&head.uri),
+        head.uri.path().to_ascii_lowercase(),
+    );
+    let has_token = head.headers.contains_key(header::AUTHORIZATION);
+    let has_form = web::has_media_type(&head.headers, Params::MEDIA_TYPE);
+    matches!(head.method, Method::GET | Method::POST)
+        && (has_form
+            || (has_token && !web::has_media_type(&head.headers, "application/json"))
+            || PARAMETERS.iter().any(|name| query.get(name).is_some())
+            || ["jwk", "keys", "certs", "userinfo", "credential"]
+                .iter()
+                .any(|word| path.contains(word)))
 }

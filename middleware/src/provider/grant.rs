@@ -40,6 +40,8 @@ pub(super) struct Nonces {
 pub(super) struct CodeGrant {
     pub(super) grant: Grant,
     pub(super) redirect_uri: String,
+    /// With no `state`, the redirect of an ordinary login in another tab looks the same.
+    pub(super) had_state: bool,
     /// An access token that came in the redirect with no ID token to say whose it is.
     pub(super) unbound_access_token: Option<String>,
 }

@@ -9,6 +9,7 @@ pub struct Limits {
     pub(super) claims: RequestLimits,
     pub(super) request_object: usize,
     pub(super) request_body: usize,
+    pub(super) parameter: usize,
     pub(super) document: usize,
     pub(super) pending_age: Duration,
     pub(super) pending_per_browser: usize,
@@ -22,6 +23,7 @@ impl Limits {
             claims: RequestLimits::default(),
             request_object: 64 << 10,
             request_body: 1 << 20,
+            parameter: 4 << 10,
             document: 16 << 20,
             pending_age: Duration::from_secs(3600),
             pending_per_browser: 12,
@@ -38,6 +40,13 @@ impl Limits {
     /// The size of a request object. The default is 64 KiB.
     pub fn request_object_bytes(mut self, bytes: usize) -> Self {
         self.request_object = bytes;
+        self
+    }
+
+    /// The size of `state`, `nonce` and the other parameters that a pending request keeps.
+    /// The default is 4 KiB.
+    pub fn parameter_bytes(mut self, bytes: usize) -> Self {
+        self.parameter = bytes;
         self
     }
 

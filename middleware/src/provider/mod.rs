@@ -88,6 +88,7 @@ struct Context {
     server_key: ServerKey,
     store: Sealed,
     granted: grant::Granted,
+    guarded: authorization::Guarded,
     upstream: Arc<upstream::Upstream>,
     consent_page: Box<dyn ConsentPage>,
     on_release: Option<audit::Listener>,

@@ -15,6 +15,7 @@ use super::message::{self, Form, Rewrite};
 use super::release::Release;
 use super::{Channel, Context, ask};
 use crate::adapter::Step;
+use crate::jose::Jws;
 use crate::json::Object;
 use crate::web::Params;
 
@@ -148,6 +149,7 @@ impl Rewrite for TokenRequest {
         };
         let changed = match self.redeemed.take() {
             Some(Redeemed::Code { code, redirect_uri }) => match self.cx.store.take(&code).await? {
+                Some(bound) if is_another_tabs(&bound, &tokens) => self.clean(&mut tokens).await?,
                 Some(bound) => self
                     .redeem(bound, redirect_uri, &mut tokens)
                     .await
@@ -173,11 +175,14 @@ impl TokenRequest {
         let (cx, mut grant) = (&*self.cx, bound.grant);
         self.check_client(&grant)?;
         // The provider has matched this against the code's own, which a reflected code's is not.
-        if redirect_uri
-            .is_some_and(|uri| Url::parse(&uri).ok() != Url::parse(&bound.redirect_uri).ok())
-        {
+        let expected = Url::parse(&bound.redirect_uri).ok();
+        let holds = match redirect_uri {
+            Some(uri) => Url::parse(&uri).ok() == expected,
+            None => expected.is_some_and(|url| url.origin() != cx.issuer.url.origin()),
+        };
+        if !holds {
             return Err(Failure::invalid_grant(
-                "the code was issued for another redirect_uri",
+                "redirect_uri is not that of the authorization request",
             ));
         }
         let original: String = tokens.get("id_token").ok_or_else(|| {
@@ -283,6 +288,16 @@ impl TokenRequest {
             .inspect(|cleaned| tokens.set("id_token", cleaned))
             .is_some())
     }
+}
+
+/// Whether the code came from an ordinary login that was taken for the pending one. Unverified,
+/// since all that follows is that nothing is added.
+fn is_another_tabs(bound: &CodeGrant, tokens: &Object) -> bool {
+    let claims = tokens
+        .get::<String>("id_token")
+        .and_then(|token| Object::parse(&Jws::peek(&token).ok()?.1));
+    !bound.had_state
+        && claims.is_some_and(|claims| claims.get::<String>("nonce") != bound.grant.nonces.provider)
 }
 
 /// The provider's `scope` with ours added. `None` if the grant has none of ours.

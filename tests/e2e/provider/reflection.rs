@@ -178,7 +178,6 @@ async fn a_login_finished_in_another_browser_releases_nothing(framework: Framewo
 }
 
 on_both! {
-    #[ignore = "fails: the layer cannot tell which browser the provider gave a code to"]
     async fn a_login_finished_in_another_browser_cannot_be_reflected_back(framework) {
         let site = start(framework).await;
         let mallory = Mallory::begins(&site, site.bank.asks_for(&["given_name"])).await;
@@ -191,6 +190,70 @@ on_both! {
         let reply = site.bank.try_redeem(&mallory.request, callback.code()).await;
         assert_no_gain(&site.bank, reply).await;
     }
+}
+
+on_both! {
+    async fn a_token_without_a_nonce_gains_nothing_from_a_request_without_one(framework) {
+        let site = start(framework).await;
+        let alices = site.log_in(&site.shop, &site.shop.authorization().without("nonce"), "alice").await;
+        let mallory = Mallory::begins(&site, implicit(&site.shop).without("nonce")).await;
+
+        let page = mallory.reflects('#', &[("id_token", alices.id_token())]).await;
+
+        assert_not_reissued(&page, alices.id_token());
+    }
+
+    async fn a_request_object_cannot_choose_the_nonce_of_someone_elses_token(framework) {
+        let site = start(framework).await;
+        let earlier = site.shop.authorization();
+        let alices = site.log_in(&site.shop, &earlier, "alice").await;
+        let request = implicit(&site.shop).with("nonce", earlier.param("nonce"));
+        let browser = site.browser();
+        browser.get(site.shop.url_with("request", &site.shop.sign(&request))).await;
+        let mallory = Mallory { site: &site, browser, request, layers_nonce: String::new() };
+
+        let page = mallory.reflects('#', &[("id_token", alices.id_token())]).await;
+
+        assert_not_reissued(&page, alices.id_token());
+    }
+
+    async fn a_page_of_the_providers_own_cannot_receive_an_id_token(framework) {
+        let site = start(framework).await;
+        let request = implicit(&site.shop).with("redirect_uri", &format!("{}/login", site.op.issuer));
+
+        let reply = get(request.url()).await;
+
+        assert_eq!(reply.status, 400);
+        assert!(reply.json()["error_description"].as_str().unwrap().contains("issuer's own origin"));
+    }
+
+    async fn an_ordinary_login_without_state_survives_a_pending_one_in_another_tab(framework) {
+        let site = start(framework).await;
+        let (browser, ordinary) = (site.browser(), site.shop.authorization().without("state"));
+        let first_tab = browser.get(ordinary.url()).await;
+        browser.get(site.shop.asks_for(&["given_name"]).without("state").url()).await;
+
+        let callback = browser.log_in_at(first_tab, "alice").await;
+
+        let reply = site.shop.try_redeem(&ordinary, callback.code()).await;
+        assert_eq!(reply.status, 200);
+        assert_no_gain(&site.shop, reply).await;
+    }
+
+    async fn an_oversized_state_is_refused_by_name_and_one_at_the_limit_is_not(framework) {
+        let site = start(framework).await;
+        let request = |bytes| site.shop.asks_for(&["given_name"]).with("state", &"s".repeat(bytes));
+
+        let reply = get(request(4097).url()).await;
+
+        assert_eq!(reply.json()["error_description"], "state is over the limit of 4096 bytes");
+        assert!(!site.browser().log_in(request(4096).url(), "alice").await.code().is_empty());
+    }
+}
+
+fn assert_not_reissued(page: &Page, original: &str) {
+    let answer = page.url.fragment().unwrap();
+    assert!(answer.contains("error=") || answer.contains(original));
 }
 
 async fn a_redirect_to_a_lookalike_address_is_not_taken_for_the_answer(framework: Framework) {
@@ -257,7 +320,7 @@ impl<'a> Mallory<'a> {
             .last("/authorize")
             .params()
             .get("nonce")
-            .unwrap()
+            .unwrap_or_default()
             .into();
         Self {
             site,

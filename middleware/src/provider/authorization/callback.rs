@@ -10,6 +10,8 @@ pub(in crate::provider) struct Callback {
     pub(in crate::provider) redirect_uri: Url,
     pub(in crate::provider) state: Option<String>,
     pub(in crate::provider) mode: Mode,
+    /// The `response_type`.
+    expects: Vec<String>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -37,8 +39,13 @@ impl Callback {
         Some(Self {
             redirect_uri,
             state: params.get("state").map(str::to_owned),
+            expects: params.words("response_type").map(str::to_owned).collect(),
             mode,
         })
+    }
+
+    pub(super) fn expects(&self, kind: &str) -> bool {
+        self.expects.iter().any(|own| own == kind)
     }
 
     /// The answer to this request, if `location` carries it.
@@ -89,7 +96,17 @@ impl Callback {
         // A provider that reflects text unescaped could be made to add a second, foreign code.
         let is_mixed = answer.get("error").is_some()
             && (answer.get("code").is_some() || answer.get("id_token").is_some());
-        (answer.get("state") == self.state.as_deref() && answer.repeated().is_none() && !is_mixed)
+        let is_unasked = [
+            ("code", "code"),
+            ("id_token", "id_token"),
+            ("token", "access_token"),
+        ]
+        .iter()
+        .any(|(kind, name)| answer.get(name).is_some() && !self.expects(kind));
+        (answer.get("state") == self.state.as_deref()
+            && answer.repeated().is_none()
+            && !is_mixed
+            && !is_unasked)
             .then_some(answer)
     }
 
@@ -130,7 +147,8 @@ mod tests {
     fn code(state: &str, location: &str) -> Option<String> {
         let request = Params::default()
             .with("redirect_uri", "https://shop.example/cb?tab=1")
-            .with("state", state);
+            .with("state", state)
+            .with("response_type", "code");
         let base = Url::parse("https://id.example").unwrap();
         Callback::of(&request)?
             .answer_in(&base, location)?
@@ -163,6 +181,7 @@ mod tests {
             "https://shop.example/cb?tab=1&code=c&state=s&code=d",
             "https://shop.example/cb?tab=1&error=e&state=s&code=d",
             "/cb?tab=1&code=c&state=s",
+            "https://shop.example/cb?tab=1&code=c&state=s&id_token=t",
         ] {
             assert_eq!(code("s", location), None, "{location}");
         }

@@ -7,6 +7,7 @@ mod pending;
 mod plan;
 mod pushed;
 mod request_object;
+mod sighting;
 mod ticket;
 mod watch;
 
@@ -18,6 +19,7 @@ pub(super) use outcome::{Verdict, conclude, deliver};
 pub(super) use pending::{Held, Pending, Rerun, Stage};
 use plan::Plan;
 pub(super) use pushed::intercept as intercept_pushed;
+pub(super) use sighting::Guarded;
 pub(super) use ticket::{Ticket, may_hold_ticket};
 pub(super) use watch::Watch;
 

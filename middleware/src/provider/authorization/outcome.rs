@@ -6,12 +6,13 @@ use http::{HeaderValue, Response, StatusCode};
 
 use super::callback::{Callback, Mode};
 use super::pending::{Held, Pending, Stage};
+use super::sighting;
 use super::ticket::Ticket;
 use crate::clock::unix_seconds;
 use crate::jose::secret;
 use crate::provider::consent::{self, Consented, PAGE_POLICY};
 use crate::provider::failure::Failure;
-use crate::provider::id_token::IdToken;
+use crate::provider::id_token::{self, IdToken};
 use crate::provider::release::Release;
 use crate::provider::{Channel, Context, token};
 use crate::web::{Params, response};
@@ -105,6 +106,9 @@ pub(super) async fn claim_code(
     pending: &Pending,
     answer: &Params,
 ) -> Result<(), Failure> {
+    if pending.consented.is_none() {
+        sighting::check_unseen(cx, answer).await?;
+    }
     let Some(code) = answer.get("code") else {
         return Ok(());
     };
@@ -125,7 +129,7 @@ fn verdict_without_page(pending: &Pending) -> Option<Verdict> {
             "consent_required",
             "the person has to be asked, which prompt=none forbids",
         ))),
-        None if !pending.may_show_page => Some(Err(Failure::new(
+        None if !pending.own_nonce => Some(Err(Failure::new(
             "consent_required",
             "the provider reported no consent for this signed request",
         ))),
@@ -142,7 +146,14 @@ pub(super) async fn grant(
     let mut grant = pending.grant(consented);
     let mut access_token = answer.get("access_token").map(str::to_owned);
     let mut event = None;
-    if let Some(original) = answer.get("id_token").map(str::to_owned) {
+    let original = answer.get("id_token").map(str::to_owned);
+    if let Some(original) = original.as_ref().filter(|_| !pending.own_nonce) {
+        // Nobody has authenticated the client yet, and with a nonce of the sender's choice anyone's
+        // token would pass. Such a request gets its claims at the token endpoint only.
+        if let Some(cleaned) = id_token::clean(cx, original).await? {
+            answer.set("id_token", cleaned);
+        }
+    } else if let Some(original) = original {
         let id_token = IdToken::verify(cx, &original, &grant, false)
             .await
             .map_err(|failure| match &*failure.error {

@@ -29,8 +29,8 @@ pub(in crate::provider) struct Pending {
     pub(in crate::provider) refusal: Option<Failure>,
     /// Consent that needs no page: the operator's, or one that a cooperative host reported.
     pub(in crate::provider) consented: Option<Consented>,
-    /// False when the nonce is the client's own, and so cannot tie a code to this browser.
-    pub(in crate::provider) may_show_page: bool,
+    /// False when the nonce is the sender's choice, and so ties nothing to this browser.
+    pub(in crate::provider) own_nonce: bool,
     /// The query with which the request can be run again.
     pub(in crate::provider) replay: Option<String>,
     pub(in crate::provider) rerun: Option<Rerun>,
@@ -91,6 +91,7 @@ impl Pending {
             grant,
             redirect_uri: self.callback.redirect_uri.to_string(),
             unbound_access_token: None,
+            had_state: self.callback.state.is_some(),
         }
     }
 }

@@ -70,6 +70,7 @@ impl Plan {
             Failure::invalid_request("redirect_uri is missing or is not an absolute URI")
         })?;
 
+        check_callback(cx, params, &callback)?;
         let identifies = params
             .words("response_type")
             .any(|kind| kind == "code" || kind == "id_token");
@@ -109,20 +110,16 @@ impl Plan {
             client,
         };
         if !signed {
+            let ours = nonces.provider.insert(ticket::nonce(cx, &secret));
             // The provider must still see that an implicit flow lacks its nonce, and refuse it.
-            if nonces.client.is_some()
-                || !params.words("response_type").any(|kind| kind == "id_token")
-            {
-                params.set(
-                    "nonce",
-                    &*nonces.provider.insert(ticket::nonce(cx, &secret)),
-                );
+            if nonces.client.is_some() || !callback.expects("id_token") {
+                params.set("nonce", &*ours);
             }
             redirect_only(params, &callback, refusal.is_some());
         }
         let pending = Pending {
             consented: (!needs_asking).then(|| consent::everything(cx, policy, &ask)),
-            may_show_page: !signed,
+            own_nonce: !signed,
             silent,
             purpose: params.get("purpose").map(str::to_owned),
             ui_locales: params.words("ui_locales").map(str::to_owned).collect(),
@@ -141,6 +138,34 @@ impl Plan {
             pending: Box::new(pending),
         })
     }
+}
+
+/// What cannot even wait in a pending request.
+fn check_callback(cx: &Context, params: &Params, callback: &Callback) -> Result<(), Failure> {
+    let limit = cx.limits.parameter;
+    for name in [
+        "redirect_uri",
+        "response_type",
+        "state",
+        "nonce",
+        "scope",
+        "purpose",
+        "ui_locales",
+    ] {
+        if params.get(name).is_some_and(|value| value.len() > limit) {
+            return Err(Failure::invalid_request(format_args!(
+                "{name} is over the limit of {limit} bytes"
+            )));
+        }
+    }
+    // A provider's redirects between its own pages often keep the query, so anyone could make one
+    // look like an answer. A code is still checked at the token endpoint; an ID token would not be.
+    if callback.expects("id_token") && callback.redirect_uri.origin() == cx.issuer.url.origin() {
+        return Err(Failure::invalid_request(
+            "a redirect_uri on the issuer's own origin needs response_type=code",
+        ));
+    }
+    Ok(())
 }
 
 /// Has the provider answer with a redirect that the layer can read; for a refusal, at once.

@@ -1,5 +1,7 @@
 //! Where a request's parameters are: in plain sight, or in a request object (RFC 9101).
 
+use std::collections::HashMap;
+
 use serde_json::value::RawValue;
 
 use crate::jose::{Jws, base64url};
@@ -82,10 +84,10 @@ impl Carrier {
         match self {
             Self::Plain => *outer = params,
             Self::Unsigned { header, object } => {
-                let before: Params = members(&object).collect();
+                let before: HashMap<_, _> = members(&object).collect();
                 let mut rewritten = Object::default();
                 for (name, value) in params.iter() {
-                    let json = match before.get(name) == Some(value) {
+                    let json = match before.get(name).is_some_and(|old| old == value) {
                         true => object.get::<Box<RawValue>>(name),
                         false => STRUCTURED
                             .contains(&name)

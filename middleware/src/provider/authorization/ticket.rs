@@ -14,6 +14,7 @@ use crate::clock::since_epoch;
 use crate::jose::secret;
 use crate::provider::Context;
 use crate::provider::route::CONSENT_PATH;
+use crate::web::Params;
 use crate::web::cookies::{self, SameSite};
 
 const PREFIX: &str = "claimlayer.";
@@ -62,6 +63,18 @@ impl Ticket {
             12,
         );
         Self::target_of(cx, redirect_uri) + &request
+    }
+
+    /// Whether `location` answers this ticket's request, as far as can be told without the store.
+    pub(super) fn is_for(&self, cx: &Context, location: &Url) -> bool {
+        let answer = Params::parse(location.fragment().or(location.query()).unwrap_or_default());
+        let (Ok(bare), Some(state)) = (
+            Url::parse(&location[..Position::AfterPath]),
+            answer.get("state"),
+        ) else {
+            return false;
+        };
+        answer.get("error").is_none() && self.id == Self::id_for(cx, &bare, Some(state))
     }
 
     /// What the ids of all requests that return to this address begin with.

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use bytes::Bytes;
-use http::{HeaderMap, HeaderValue, Method, header, request, response};
+use http::{HeaderMap, HeaderValue, Method, StatusCode, header, request, response};
 use url::Url;
 
 use super::callback::Callback;
 use super::outcome::{self, Next};
 use super::pending::{Pending, Stage};
+use super::sighting;
 use super::ticket::{self, Ticket};
 use super::{HostReport, PendingRequests};
 use crate::adapter::{Exchange, HX_REDIRECT, Read, Step};
@@ -26,6 +27,8 @@ pub(in crate::provider) struct Watch {
     /// The person submitted something, such as a password.
     interactive: bool,
     wants_page: bool,
+    /// The ticket that this very request was given.
+    opened: Option<String>,
 }
 
 impl Watch {
@@ -45,6 +48,7 @@ impl Watch {
             cookies: HeaderMap::new(),
             interactive: false,
             wants_page: true,
+            opened: None,
         }
     }
 
@@ -79,6 +83,8 @@ impl Watch {
         cx.store
             .put(&ticket.secret, pending, cx.limits.pending_age)
             .await?;
+        sighting::guard(&cx, pending);
+        self.opened = Some(ticket.id.clone());
         if let Some(replaced) = self.remove(&ticket.id) {
             self.forget(&replaced).await;
         }
@@ -135,6 +141,9 @@ impl Watch {
             {
                 ticket.unset(&cx, &mut self.cookies);
             }
+            if let Some(location) = location {
+                sighting::note(&cx, location).await;
+            }
             return clean_redirect(&cx, location).await;
         };
         if let Some(report) =
@@ -176,8 +185,16 @@ impl Watch {
             .rev()
             .filter(|ticket| ticket.id.starts_with(&target))
         {
-            if let Some(pending) = self.cx.store.get::<Pending>(&ticket.secret).await?
-                && !matches!(pending.stage, Stage::Ready(_))
+            let Some(pending) = self.cx.store.get::<Pending>(&ticket.secret).await? else {
+                if ticket.is_for(&self.cx, &url) {
+                    // The client would be given a token with our nonce, and could not say why it fails.
+                    return Err(Failure::invalid_request(
+                        "this sign-in took too long; go back to the site and start again",
+                    ));
+                }
+                continue;
+            };
+            if !matches!(pending.stage, Stage::Ready(_))
                 && let Some(answer) = pending.callback.answer_in(base, location)
             {
                 return Ok(Some((ticket.clone(), pending, answer)));
@@ -194,6 +211,12 @@ impl Exchange for Watch {
         head: &mut response::Parts,
         _: Option<&Read>,
     ) -> Option<Bytes> {
+        // The provider turned the request down, so no later redirect can be its answer.
+        if head.status == StatusCode::BAD_REQUEST
+            && let Some(ticket) = self.opened.take().and_then(|id| self.remove(&id))
+        {
+            self.close(&ticket).await;
+        }
         let carriers = [header::LOCATION.as_str(), HX_REDIRECT];
         let location = carriers.iter().find_map(|name| head.headers.get(*name));
         let location = location.map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned());
