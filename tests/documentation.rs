@@ -1,0 +1,9 @@
+//! Compiles the snippets of the README and the guides as doctests.
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/provider.md")]
+struct ProviderGuide;
