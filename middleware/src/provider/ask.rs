@@ -62,6 +62,7 @@ impl Ask {
         {
             Channel::IdToken => (&self.id_token, ClaimsRequest::id_token),
             Channel::UserInfo => (&self.userinfo, ClaimsRequest::userinfo),
+            Channel::AccessToken | Channel::Introspection => return self.for_resource_servers(cx),
         };
         let sets = self
             .scopes
@@ -69,6 +70,19 @@ impl Ask {
             .filter_map(|scope| of_set(cx.claim_sets.get(scope)?));
         let all = own.iter().chain(sets).map(Cow::Borrowed);
         all.reduce(|first, next| Cow::Owned(first.into_owned().and(next.into_owned())))
+    }
+
+    /// `claims` has no target for an access token, so resource servers get what the client gets.
+    fn for_resource_servers<'a>(
+        &'a self,
+        cx: &'a Context,
+    ) -> Option<Cow<'a, VerifiedClaimsRequest>> {
+        match [Channel::IdToken, Channel::UserInfo].map(|it| self.verified_claims(cx, it)) {
+            [Some(one), Some(other)] if one != other => {
+                Some(Cow::Owned(one.into_owned().and(other.into_owned())))
+            }
+            [one, other] => one.or(other),
+        }
     }
 }
 

@@ -15,6 +15,7 @@ pub struct AuditEvent {
     pub(super) claims: Vec<String>,
     pub(super) evidence: bool,
     pub(super) attachments: bool,
+    pub(super) resource_server: Option<String>,
 }
 
 /// Where verified data was put.
@@ -25,12 +26,21 @@ pub enum Channel {
     IdToken,
     /// A UserInfo response.
     UserInfo,
+    /// A JWT access token.
+    AccessToken,
+    /// An introspection response.
+    Introspection,
 }
 
 impl AuditEvent {
     /// The client that received the data.
     pub fn client_id(&self) -> &str {
         &self.client_id
+    }
+
+    /// The resource server that received the data in the client's place, by introspection.
+    pub fn resource_server(&self) -> Option<&str> {
+        self.resource_server.as_deref()
     }
 
     /// The person, as the provider's `sub`.
@@ -63,6 +73,7 @@ impl AuditEvent {
         tracing::info!(
             target: "claimlayer::audit",
             client_id = ?self.client_id,
+            resource_server = self.resource_server,
             subject_hash = cx.server_key.tag(&["audit", &self.subject], 12),
             channel = self.channel.name(),
             claims = ?self.claims,
@@ -83,6 +94,8 @@ impl Channel {
         match self {
             Self::IdToken => "id_token",
             Self::UserInfo => "userinfo",
+            Self::AccessToken => "access_token",
+            Self::Introspection => "introspection",
         }
     }
 }

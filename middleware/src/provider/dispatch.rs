@@ -11,6 +11,7 @@ use super::failure::{self, Failure};
 use super::message::Form;
 use super::route::{self, Endpoint};
 use super::{Context, Provider, consent, discovery, jwks, logout, token, userinfo};
+use super::{access_token, introspection};
 use crate::adapter::{Exchange, Middleware, Read, Step};
 use crate::web::{self, Params};
 
@@ -28,7 +29,7 @@ impl Middleware for Provider {
 
     fn concerns_redirect(&self, location: &[u8]) -> Option<Box<dyn Exchange>> {
         let location = String::from_utf8_lossy(location);
-        let is_answer = location.contains("id_token=") || location.contains("code=");
+        let is_answer = location.contains("_token=") || location.contains("code=");
         is_answer.then(|| Box::new(Watch::without_tickets(&self.0)) as _)
     }
 
@@ -64,7 +65,9 @@ async fn dispatch(
         Endpoint::Logout => return logout::intercept(cx, head, form).await,
         Endpoint::PushedAuthorization => authorization::intercept_pushed(cx, head, form).await,
         Endpoint::Token => token::intercept(cx, head, form).await,
-        Endpoint::UserInfo => Ok(userinfo::intercept(cx, head, &form)),
+        Endpoint::UserInfo => userinfo::intercept(cx, head, form).await,
+        Endpoint::Introspection => introspection::intercept(cx, head, form).await,
+        Endpoint::Revocation => access_token::revoke(cx, head, form).await,
     };
     // Programs call these, whatever their HTTP library puts in Accept.
     Ok(step.unwrap_or_else(|failure| Step::Answer(failure.to_json())))

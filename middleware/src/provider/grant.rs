@@ -86,6 +86,14 @@ impl Granted {
     }
 }
 
+/// How long to keep what is stored under an access token.
+pub(super) fn access_retention(expires_in: Option<u64>) -> Duration {
+    let lifetime = expires_in
+        .filter(|seconds| *seconds > 0)
+        .map_or(DEFAULT_ACCESS_LIFETIME, Duration::from_secs);
+    lifetime.saturating_add(SLACK)
+}
+
 impl Context {
     /// How long to keep a grant under a code.
     pub(super) fn code_retention(&self) -> Duration {
@@ -98,11 +106,8 @@ impl Context {
         grant: Grant,
         expires_in: Option<u64>,
     ) -> Result<(), Failure> {
-        let lifetime = expires_in
-            .filter(|seconds| *seconds > 0)
-            .map_or(DEFAULT_ACCESS_LIFETIME, Duration::from_secs);
         self.store
-            .put(token, &AccessGrant(grant), lifetime.saturating_add(SLACK))
+            .put(token, &AccessGrant(grant), access_retention(expires_in))
             .await?;
         self.granted
             .0

@@ -67,6 +67,13 @@ impl Genuine {
         Registered::parse(&self.payload).map_err(Failure::server_error)
     }
 
+    /// Makes `at_hash`, if there is one, that of the access token which the client really gets.
+    fn rehash(&mut self, access_token: Option<&str>) {
+        if let Some(token) = access_token.filter(|_| self.claims.has("at_hash")) {
+            self.claims.set("at_hash", &half_hash(self.alg, token));
+        }
+    }
+
     /// With the provider's algorithm, so that `at_hash` and `c_hash` hold.
     pub(super) async fn sign_again(&self, cx: &Context) -> Result<String, Failure> {
         let (keys, alg) = (cx.keys(), self.alg);
@@ -136,6 +143,13 @@ impl<'a> IdToken<'a> {
         Some(hash.trim_end_matches('=') == half_hash(self.token.alg, value))
     }
 
+    /// Tells of an access token that goes out in place of the provider's.
+    #[must_use]
+    pub(super) fn beside(mut self, replacement: Option<&str>) -> Self {
+        self.token.rehash(replacement);
+        self
+    }
+
     /// The token for the client: with its own nonce, and with what the grant releases.
     pub(super) async fn reissue(
         mut self,
@@ -166,20 +180,36 @@ pub(super) async fn without_provider_claims(
     cx: &Context,
     token: &str,
 ) -> Result<Option<String>, Failure> {
+    mend(cx, token, None).await
+}
+
+async fn mend(
+    cx: &Context,
+    token: &str,
+    new_access_token: Option<&str>,
+) -> Result<Option<String>, Failure> {
     let claims = Jws::peek(token)
         .ok()
         .and_then(|(_, payload)| Object::parse(&payload));
-    if !claims.is_some_and(|claims| release::has_provider_claims(&claims)) {
+    if !claims.is_some_and(|claims| {
+        release::has_provider_claims(&claims)
+            || (new_access_token.is_some() && claims.has("at_hash"))
+    }) {
         return Ok(None);
     }
     let mut genuine = Genuine::verify(cx, token).await?;
+    genuine.rehash(new_access_token);
     release::remove_provider_claims(&mut genuine.claims);
     genuine.sign_again(cx).await.map(Some)
 }
 
 /// [`without_provider_claims`] for an ID token, which may come back as a hint.
-pub(super) async fn clean(cx: &Context, id_token: &str) -> Result<Option<String>, Failure> {
-    let cleaned = without_provider_claims(cx, id_token).await?;
+pub(super) async fn clean(
+    cx: &Context,
+    id_token: &str,
+    new_access_token: Option<&str>,
+) -> Result<Option<String>, Failure> {
+    let cleaned = mend(cx, id_token, new_access_token).await?;
     // Such a login never depends on the store; at worst its logout will lack a hint.
     if let Some(cleaned) = &cleaned
         && let Err(error) = cx

@@ -22,6 +22,7 @@
 //! # Ok::<(), claimlayer::BoxError>(())
 //! ```
 
+mod access_token;
 mod ask;
 mod audit;
 mod authorization;
@@ -32,6 +33,7 @@ mod dispatch;
 mod failure;
 mod grant;
 mod id_token;
+mod introspection;
 mod jwks;
 mod learned;
 mod limits;

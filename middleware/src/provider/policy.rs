@@ -9,6 +9,8 @@ pub struct ClientPolicy {
     pub(super) evidence: bool,
     pub(super) attachments: bool,
     pub(super) consent: Consent,
+    pub(super) resource_servers: BTreeSet<String>,
+    pub(super) access_token_claims: bool,
 }
 
 /// How the person's consent is obtained.

@@ -38,6 +38,11 @@ impl Release {
         })
     }
 
+    /// Whether the request, the policy and the consent let this channel carry verified claims.
+    pub(super) fn is_permitted(&self, cx: &Context) -> bool {
+        permitted(cx, &self.grant, self.channel).is_some()
+    }
+
     /// Replaces the provider's own `verified_claims`, if any, with what may be released.
     pub(super) fn apply(mut self, cx: &Context, claims: &mut Object) -> Option<AuditEvent> {
         if let Some(own) = remove_provider_claims(claims).filter(|_| cx.use_provider_records) {
@@ -53,6 +58,7 @@ impl Release {
             claims: released.claim_names().map(str::to_owned).collect(),
             evidence: released.has_evidence(),
             attachments: released.has_attachments(),
+            resource_server: None,
         })
     }
 }
@@ -73,6 +79,9 @@ fn permitted<'a>(
     grant: &'a Grant,
     channel: Channel,
 ) -> Option<(Cow<'a, VerifiedClaimsRequest>, Allowance)> {
+    if channel == Channel::AccessToken && !grant.consented.covers_access_token(cx, grant) {
+        return None;
+    }
     let allowance = grant
         .consented
         .allowance(cx, cx.clients.get(&grant.client_id)?)?;

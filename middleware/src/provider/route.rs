@@ -14,6 +14,8 @@ pub(super) enum Endpoint {
     PushedAuthorization,
     Token,
     UserInfo,
+    Introspection,
+    Revocation,
     Jwks,
     Logout,
     /// The layer's page that asks for consent, or posts a form to the client.

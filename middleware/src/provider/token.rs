@@ -8,6 +8,7 @@ use bytes::Bytes;
 use http::{HeaderMap, request};
 use url::Url;
 
+use super::access_token::{self, Replacement};
 use super::failure::Failure;
 use super::grant::{CodeGrant, Grant, RefreshGrant};
 use super::id_token::{self, IdToken};
@@ -43,6 +44,7 @@ struct Refresh {
     /// What the new access token and ID token get.
     narrowed: Grant,
     release: Release,
+    access_release: Release,
 }
 
 pub(super) async fn intercept(
@@ -128,6 +130,7 @@ async fn find_refresh(
     }
     let subject = narrowed.subject.as_deref().unwrap_or_default();
     let release = Release::prepare(cx, &narrowed, subject, Channel::IdToken).await?;
+    let access_release = Release::prepare(cx, &narrowed, subject, Channel::AccessToken).await?;
     cx.upstream.keys().await?;
     // A store may be readable and not writable.
     cx.store.put(token, &stored, cx.grant_lifetime).await?;
@@ -136,6 +139,7 @@ async fn find_refresh(
         whole: stored.0,
         narrowed,
         release,
+        access_release,
     }))))
 }
 
@@ -191,6 +195,9 @@ impl TokenRequest {
         let id_token = IdToken::verify(cx, &original, &grant, false).await?;
         grant.subject = Some(id_token.subject.clone());
         let release = Release::prepare(cx, &grant, &id_token.subject, Channel::IdToken).await?;
+        let access = Release::prepare(cx, &grant, &id_token.subject, Channel::AccessToken).await?;
+        let access = self.replace_access_token(tokens, &grant, access).await?;
+        let id_token = id_token.beside(access.as_ref().map(|it| &*it.token));
         let (reissued, event) = id_token.reissue(cx, &grant, release).await?;
         tokens.set("id_token", &reissued);
 
@@ -199,6 +206,7 @@ impl TokenRequest {
                 .await?;
         }
         self.bind(tokens, grant.clone(), grant).await?;
+        self.hand_out(access, tokens);
         event.inspect(|event| event.report(cx));
         Ok(())
     }
@@ -211,17 +219,23 @@ impl TokenRequest {
                 whole,
                 narrowed,
                 release,
+                access_release,
             },
         ) = (&*self.cx, refresh);
         self.check_client(&whole)?;
+        let access = self
+            .replace_access_token(tokens, &narrowed, access_release)
+            .await?;
         let mut event = None;
         if let Some(original) = tokens.get::<String>("id_token") {
             let id_token = IdToken::verify(cx, &original, &narrowed, true).await?;
+            let id_token = id_token.beside(access.as_ref().map(|it| &*it.token));
             let (reissued, released) = id_token.reissue(cx, &narrowed, release).await?;
             tokens.set("id_token", &reissued);
             event = released;
         }
         self.bind(tokens, narrowed, whole.clone()).await?;
+        self.hand_out(access, tokens);
         if tokens
             .get::<String>("refresh_token")
             .is_some_and(|new| new != token)
@@ -238,6 +252,27 @@ impl TokenRequest {
         }
         event.inspect(|event| event.report(cx));
         Ok(())
+    }
+
+    async fn replace_access_token(
+        &self,
+        tokens: &Object,
+        grant: &Grant,
+        release: Release,
+    ) -> Result<Option<Replacement>, Failure> {
+        let Some(original) = tokens.get::<String>("access_token") else {
+            return Ok(None);
+        };
+        let expires_in = seconds(tokens, "expires_in");
+        access_token::reissue(&self.cx, &original, expires_in, grant, release).await
+    }
+
+    /// Comes after [`bind`](Self::bind), since a grant is stored under the provider's token.
+    fn hand_out(&self, replacement: Option<Replacement>, tokens: &mut Object) {
+        if let Some(Replacement { token, event }) = replacement {
+            tokens.set("access_token", &token);
+            event.inspect(|event| event.report(&self.cx));
+        }
     }
 
     /// Copies the grant to the new tokens, and shows the scopes that the provider never saw.
@@ -280,13 +315,20 @@ impl TokenRequest {
 
     /// With no grant nothing is added. Says whether anything had to be removed.
     async fn clean(&self, tokens: &mut Object) -> Result<bool, Failure> {
-        let Some(original) = tokens.get::<String>("id_token") else {
-            return Ok(false);
+        let (cx, expires_in) = (&*self.cx, seconds(tokens, "expires_in"));
+        let access_token = match tokens.get::<String>("access_token") {
+            Some(original) => access_token::clean(cx, &original, expires_in).await?,
+            None => None,
         };
-        let cleaned = id_token::clean(&self.cx, &original).await?;
-        Ok(cleaned
-            .inspect(|cleaned| tokens.set("id_token", cleaned))
-            .is_some())
+        let id_token = match tokens.get::<String>("id_token") {
+            Some(original) => id_token::clean(cx, &original, access_token.as_deref()).await?,
+            None => None,
+        };
+        let changed = access_token.is_some() || id_token.is_some();
+        for (name, cleaned) in [("access_token", access_token), ("id_token", id_token)] {
+            cleaned.inspect(|cleaned| tokens.set(name, cleaned));
+        }
+        Ok(changed)
     }
 }
 

@@ -57,6 +57,8 @@ pub(super) struct Optional {
     userinfo_endpoint: Option<Url>,
     pushed_authorization_request_endpoint: Option<Url>,
     end_session_endpoint: Option<Url>,
+    introspection_endpoint: Option<Url>,
+    revocation_endpoint: Option<Url>,
 }
 
 pub(super) struct ProviderKeys {
@@ -252,6 +254,8 @@ impl Metadata {
                     Endpoint::PushedAuthorization,
                 ),
                 (&urls.end_session_endpoint, Endpoint::Logout),
+                (&urls.introspection_endpoint, Endpoint::Introspection),
+                (&urls.revocation_endpoint, Endpoint::Revocation),
             ] {
                 if let Some(url) = url {
                     routes.add(url.path(), endpoint);

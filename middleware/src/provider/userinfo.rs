@@ -6,6 +6,7 @@ use async_trait::async_trait;
 use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, header, request};
 
+use super::access_token::{self, Place};
 use super::failure::Failure;
 use super::grant::Grant;
 use super::id_token::{self, Genuine, LEEWAY};
@@ -14,39 +15,23 @@ use super::release::{self, Release};
 use super::{AuditEvent, Channel, Context};
 use crate::adapter::Step;
 use crate::json::Object;
-use crate::web;
 
 struct UserInfo {
     cx: Arc<Context>,
     access_token: Option<String>,
 }
 
-pub(super) fn intercept(cx: &Arc<Context>, head: &mut request::Parts, form: &Form) -> Step {
-    let access_token = access_token(&head.headers, form).map(str::to_owned);
-    message::forward(
-        head,
-        None,
-        cx.limits.document,
-        UserInfo {
-            cx: cx.clone(),
-            access_token,
-        },
-    )
-}
-
-/// The request's one token. Of several, we could not know which the provider judged.
-fn access_token<'a>(headers: &'a HeaderMap, form: &'a Form) -> Option<&'a str> {
-    if headers.get_all(header::AUTHORIZATION).iter().count() > 1 {
-        return None;
-    }
-    let in_header = ["Bearer", "DPoP"]
-        .into_iter()
-        .filter_map(|scheme| web::authorization(headers, scheme));
-    let mut tokens = in_header
-        .chain(form.params.all("access_token"))
-        .chain(form.query.all("access_token"));
-    let first = tokens.next()?;
-    tokens.all(|other| other == first).then_some(first)
+pub(super) async fn intercept(
+    cx: &Arc<Context>,
+    head: &mut request::Parts,
+    mut form: Form,
+) -> Result<Step, Failure> {
+    let userinfo = UserInfo {
+        cx: cx.clone(),
+        access_token: access_token::swap(cx, head, &mut form, Place::Credential).await?,
+    };
+    let body = form.write(head)?;
+    Ok(message::forward(head, body, cx.limits.document, userinfo))
 }
 
 #[async_trait]

@@ -14,7 +14,7 @@ use crate::provider::consent::{self, Consented, PAGE_POLICY};
 use crate::provider::failure::Failure;
 use crate::provider::id_token::{self, IdToken};
 use crate::provider::release::Release;
-use crate::provider::{Channel, Context, token};
+use crate::provider::{Channel, Context, access_token, token};
 use crate::web::{Params, response};
 
 /// Where the browser goes after the provider's redirect.
@@ -145,12 +145,18 @@ pub(super) async fn grant(
 ) -> Result<Params, Failure> {
     let mut grant = pending.grant(consented);
     let mut access_token = answer.get("access_token").map(str::to_owned);
+    // An address is no place for verified claims that nobody asked to have there.
+    let expires_in = answer.get("expires_in").and_then(|it| it.parse().ok());
+    let cleaned = match &access_token {
+        Some(original) => access_token::clean(cx, original, expires_in).await?,
+        None => None,
+    };
     let mut event = None;
     let original = answer.get("id_token").map(str::to_owned);
     if let Some(original) = original.as_ref().filter(|_| !pending.own_nonce) {
         // Nobody has authenticated the client yet, and with a nonce of the sender's choice anyone's
         // token would pass. Such a request gets its claims at the token endpoint only.
-        if let Some(cleaned) = id_token::clean(cx, original).await? {
+        if let Some(cleaned) = id_token::clean(cx, original, cleaned.as_deref()).await? {
             answer.set("id_token", cleaned);
         }
     } else if let Some(original) = original {
@@ -174,17 +180,17 @@ pub(super) async fn grant(
         }
         grant.subject = Some(id_token.subject.clone());
         let release = Release::prepare(cx, &grant, &id_token.subject, Channel::IdToken).await?;
+        let id_token = id_token.beside(cleaned.as_deref());
         let (reissued, released) = id_token.reissue(cx, &grant, release).await?;
         answer.set("id_token", reissued);
         event = released;
         if let Some(token) = access_token.take() {
-            cx.bind_access_token(
-                &token,
-                grant.clone(),
-                answer.get("expires_in").and_then(|it| it.parse().ok()),
-            )
-            .await?;
+            cx.bind_access_token(&token, grant.clone(), expires_in)
+                .await?;
         }
+    }
+    if let Some(cleaned) = cleaned {
+        answer.set("access_token", cleaned);
     }
     if let Some(scope) = answer
         .get("scope")

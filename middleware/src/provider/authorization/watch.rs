@@ -16,7 +16,7 @@ use super::{HostReport, PendingRequests};
 use crate::adapter::{Exchange, HX_REDIRECT, Read, Step};
 use crate::jose::secret;
 use crate::provider::failure::{self, Failure};
-use crate::provider::{Context, id_token, message};
+use crate::provider::{Context, access_token, id_token, message};
 use crate::web::Params;
 
 pub(in crate::provider) struct Watch {
@@ -254,23 +254,27 @@ impl Exchange for Watch {
     }
 }
 
-/// The redirect of a login with no grant, if its ID token has to lose the provider's own claims.
+/// The redirect of a login with no grant, if its tokens have to lose the provider's own claims.
 async fn clean_redirect(cx: &Context, location: Option<&str>) -> Result<Option<String>, Failure> {
     let Some((location, url)) = location
-        .filter(|it| it.contains("id_token="))
+        .filter(|it| it.contains("_token="))
         .and_then(|it| Some((it, Url::parse(it).ok()?)))
     else {
         return Ok(None);
     };
     let params = Params::parse(url.fragment().or(url.query()).unwrap_or_default());
-    // The token may as well be some other party's, on its way through a brokered login.
-    let Some(token) = params
-        .get("id_token")
-        .filter(|token| id_token::names_issuer(cx, token))
-    else {
-        return Ok(None);
-    };
-    Ok(id_token::clean(cx, token)
-        .await?
-        .map(|cleaned| location.replace(token, &cleaned)))
+    // A token may as well be some other party's, on its way through a brokered login.
+    let own = |name| (params.get(name)).filter(|token| id_token::names_issuer(cx, token));
+    let (mut cleaned, mut new_access_token) = (location.to_owned(), None);
+    if let Some(token) = own("access_token") {
+        let expires_in = params.get("expires_in").and_then(|it| it.parse().ok());
+        new_access_token = (access_token::clean(cx, token, expires_in).await?)
+            .inspect(|new| cleaned = cleaned.replace(token, new));
+    }
+    if let Some(token) = own("id_token")
+        && let Some(new) = id_token::clean(cx, token, new_access_token.as_deref()).await?
+    {
+        cleaned = cleaned.replace(token, &new);
+    }
+    Ok((cleaned != location).then_some(cleaned))
 }

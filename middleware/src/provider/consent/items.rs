@@ -9,10 +9,14 @@ use super::labels;
 use crate::assurance::{Allowance, base_name};
 use crate::provider::ask::Ask;
 use crate::provider::authorization::Pending;
+use crate::provider::grant::Grant;
 use crate::provider::{Channel, ClientPolicy, Context};
 
 pub(super) const EVIDENCE: &str = "@evidence";
 pub(super) const ATTACHMENTS: &str = "@attachments";
+pub(super) const ACCESS_TOKEN: &str = "@access_token";
+/// Followed by the resource server's `client_id`.
+pub(super) const RESOURCE_SERVER: &str = "@resource_server:";
 
 /// One thing that the person can agree to share: one checkbox.
 #[derive(Clone, Debug)]
@@ -29,7 +33,7 @@ pub struct ConsentItem {
 pub(in crate::provider) struct Consented(Option<BTreeSet<String>>);
 
 impl ConsentItem {
-    /// The checkbox's value: a claim's name, `@evidence` or `@attachments`.
+    /// The checkbox's value: a claim's name, or a word that starts with `@`, such as `@evidence`.
     pub fn value(&self) -> &str {
         &self.value
     }
@@ -72,6 +76,27 @@ impl Consented {
                 .evidence(policy.evidence && items.contains(EVIDENCE))
                 .attachments(policy.attachments && items.contains(ATTACHMENTS)),
         )
+    }
+
+    pub(in crate::provider) fn covers_access_token(&self, cx: &Context, grant: &Grant) -> bool {
+        let policy = cx.clients.get(&grant.client_id);
+        policy.is_some_and(|policy| policy.access_token_claims) && self.has(ACCESS_TOKEN)
+    }
+
+    pub(in crate::provider) fn covers_resource_server(
+        &self,
+        cx: &Context,
+        grant: &Grant,
+        id: &str,
+    ) -> bool {
+        let policy = cx.clients.get(&grant.client_id);
+        policy.is_some_and(|policy| policy.resource_servers.contains(id))
+            && self.has(&format!("{RESOURCE_SERVER}{id}"))
+    }
+
+    /// Whether the item with this value was agreed to.
+    pub(in crate::provider) fn has(&self, value: &str) -> bool {
+        self.0.as_ref().is_some_and(|items| items.contains(value))
     }
 }
 
@@ -158,6 +183,18 @@ fn offered(cx: &Context, policy: &ClientPolicy, ask: &Ask) -> Vec<ConsentItem> {
     claims
         .into_values()
         .chain(extras.map(|(_, value)| ConsentItem::new(value)))
+        .chain(other_recipients(cx, policy, ask))
+        .collect()
+}
+
+/// Those beside the client who would get the verified claims.
+fn other_recipients(cx: &Context, policy: &ClientPolicy, ask: &Ask) -> Vec<ConsentItem> {
+    if policy.claims.is_empty() || ask.verified_claims(cx, Channel::Introspection).is_none() {
+        return Vec::new();
+    }
+    (policy.resource_servers.iter())
+        .map(|id| ConsentItem::new(&format!("{RESOURCE_SERVER}{id}")))
+        .chain((policy.access_token_claims).then(|| ConsentItem::new(ACCESS_TOKEN)))
         .collect()
 }
 

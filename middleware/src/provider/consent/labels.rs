@@ -1,9 +1,13 @@
 //! Plain words for what the consent page lists.
 
-use super::items::{ATTACHMENTS, EVIDENCE};
+use super::items::{ACCESS_TOKEN, ATTACHMENTS, EVIDENCE, RESOURCE_SERVER};
 
 pub(super) fn label(value: &str) -> String {
+    if let Some(id) = value.strip_prefix(RESOURCE_SERVER) {
+        return format!("Give these details also to the service “{id}”, which the site uses");
+    }
     let known = match value {
+        ACCESS_TOKEN => "Give these details also to every service that the site calls for you",
         EVIDENCE => "Details of the documents and records that were checked, such as their numbers",
         ATTACHMENTS => "Copies of those documents",
         "name" => "Full name",

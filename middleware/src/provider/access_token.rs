@@ -1,0 +1,213 @@
+//! Access tokens that the layer hands out in place of the provider's, and the way back.
+//!
+//! The provider judges only its own tokens, and grants are stored under those.
+
+use std::sync::Arc;
+
+use http::{HeaderMap, HeaderValue, header, request};
+use serde::{Deserialize, Serialize};
+
+use super::failure::Failure;
+use super::grant::{self, Grant};
+use super::id_token::{self, Genuine, LEEWAY};
+use super::message::Form;
+use super::release::{self, Release};
+use super::{AuditEvent, Context, token};
+use crate::adapter::Step;
+use crate::jose::Jws;
+use crate::json::Object;
+use crate::store::{Item, Pool};
+use crate::web;
+
+/// Where a request carries the token that the provider is to judge.
+#[derive(Clone, Copy)]
+pub(super) enum Place {
+    /// As its credential (RFC 6750, section 2), as at UserInfo.
+    Credential,
+    /// As the parameter `token`, at introspection and revocation.
+    Parameter,
+}
+
+/// A token for the client, in place of the provider's.
+pub(super) struct Replacement {
+    pub(super) token: String,
+    pub(super) event: Option<AuditEvent>,
+}
+
+/// The provider's access token, under the one that the client was given in its place.
+#[derive(Serialize, Deserialize)]
+struct Original(String);
+
+impl Item for Original {
+    const KIND: &'static str = "original access token";
+    const POOL: Pool = Pool::Kept;
+}
+
+/// Swaps a token that the layer handed out for the provider's original, in `head` and `form`.
+///
+/// Returns the token that the provider will judge; `None` if there is none, or several, of which
+/// we could not know the one that it chose.
+pub(super) async fn swap(
+    cx: &Context,
+    head: &mut request::Parts,
+    form: &mut Form,
+    place: Place,
+) -> Result<Option<String>, Failure> {
+    let Some(presented) = place.find(&head.headers, form).map(str::to_owned) else {
+        return Ok(None);
+    };
+    let Some(original) = original(cx, &presented).await? else {
+        return Ok(Some(presented));
+    };
+    place.replace(&mut head.headers, form, &original)?;
+    Ok(Some(original))
+}
+
+/// The provider's token behind one that the layer signed. Other tokens never touch the store.
+pub(super) async fn original(cx: &Context, token: &str) -> Result<Option<String>, Failure> {
+    let Ok((header, payload)) = Jws::peek(token) else {
+        return Ok(None);
+    };
+    let kid = header.kid.as_deref();
+    if !cx.keys().public_keys().any(|key| Some(key.name()) == kid) {
+        return Ok(None);
+    }
+    let client = Object::parse(&payload).and_then(|claims| client_of(&claims));
+    match cx.store.get(token).await {
+        Ok(found) => Ok(found.map(|Original(original)| original)),
+        // The layer may share the provider's key, and ordinary logins never depend on the store.
+        Err(_) if client.is_some_and(|client| !cx.clients.contains_key(&client)) => Ok(None),
+        Err(error) => Err(error.into()),
+    }
+}
+
+/// The revocation endpoint (RFC 7009), where only the token needs the layer.
+pub(super) async fn revoke(
+    cx: &Arc<Context>,
+    head: &mut request::Parts,
+    mut form: Form,
+) -> Result<Step, Failure> {
+    swap(cx, head, &mut form, Place::Parameter).await?;
+    Ok(Step::Forward {
+        body: form.write(head)?,
+        exchange: None,
+    })
+}
+
+/// A JWT access token with what `release` holds. `None` if the provider's can go out as it is.
+pub(super) async fn reissue(
+    cx: &Context,
+    original: &str,
+    expires_in: Option<u64>,
+    grant: &Grant,
+    release: Release,
+) -> Result<Option<Replacement>, Failure> {
+    // A DPoP proof covers the token's hash, so the provider would refuse it after a swap.
+    let can_carry = Jws::peek(original)
+        .ok()
+        .and_then(|(_, payload)| Object::parse(&payload))
+        .is_some_and(|claims| {
+            !claims
+                .get::<Object>("cnf")
+                .is_some_and(|cnf| cnf.has("jkt"))
+        });
+    if !can_carry || !release.is_permitted(cx) {
+        let cleaned = clean(cx, original, expires_in).await?;
+        return Ok(cleaned.map(|token| Replacement { token, event: None }));
+    }
+    let mut genuine = Genuine::verify(cx, original).await?;
+    let registered = genuine.registered()?;
+    registered
+        .check_times(cx.clock.now(), LEEWAY)
+        .map_err(Failure::server_error)?;
+    if registered.iss.as_deref() != Some(cx.issuer.as_str())
+        || registered.sub.as_deref() != grant.subject.as_deref()
+        || client_of(&genuine.claims).is_some_and(|client| client != grant.client_id)
+    {
+        return Err(Failure::server_error(
+            "the provider's access token names another issuer, person or client than its ID token",
+        ));
+    }
+    let claims = &mut genuine.claims;
+    let was_cleaned = release::has_provider_claims(claims);
+    let event = release.apply(cx, claims);
+    if event.is_none() && !was_cleaned {
+        return Ok(None);
+    }
+    show_scope(claims, grant);
+    let token = genuine.sign_again(cx).await?;
+    let lifetime = grant::access_retention(expires_in);
+    (cx.store.put(&token, &Original(original.into()), lifetime)).await?;
+    Ok(Some(Replacement { token, event }))
+}
+
+/// A JWT access token without the provider's own `verified_claims`, if it has any.
+pub(super) async fn clean(
+    cx: &Context,
+    original: &str,
+    expires_in: Option<u64>,
+) -> Result<Option<String>, Failure> {
+    let Some(token) = id_token::without_provider_claims(cx, original).await? else {
+        return Ok(None);
+    };
+    let lifetime = grant::access_retention(expires_in);
+    // Such a login never depends on the store; at worst the token serves only resource servers.
+    if let Err(error) = (cx.store.put(&token, &Original(original.into()), lifetime)).await {
+        tracing::warn!(cause = ?error.to_string(), "could not keep the original of an access token");
+    }
+    Ok(Some(token))
+}
+
+/// Adds the scopes that the provider never saw to its description of a token. Says whether it did.
+pub(super) fn show_scope(claims: &mut Object, grant: &Grant) -> bool {
+    let shown = (claims.get("scope")).and_then(|scope| token::shown_scope(Some(scope), grant));
+    shown.inspect(|scope| claims.set("scope", scope)).is_some()
+}
+
+/// RFC 9068 says `client_id`; tokens from before it say `azp`.
+fn client_of(claims: &Object) -> Option<String> {
+    claims.get("client_id").or_else(|| claims.get("azp"))
+}
+
+impl Place {
+    fn parameter(self) -> &'static str {
+        match self {
+            Self::Credential => "access_token",
+            Self::Parameter => "token",
+        }
+    }
+
+    /// The scheme and the token in the `Authorization` header.
+    fn in_header(self, headers: &HeaderMap) -> Option<(&'static str, &str)> {
+        let schemes: &[_] = match self {
+            Self::Credential => &["Bearer", "DPoP"],
+            Self::Parameter => &[],
+        };
+        (schemes.iter()).find_map(|scheme| Some((*scheme, web::authorization(headers, scheme)?)))
+    }
+
+    fn find<'a>(self, headers: &'a HeaderMap, form: &'a Form) -> Option<&'a str> {
+        if headers.get_all(header::AUTHORIZATION).iter().count() > 1 {
+            return None;
+        }
+        let in_header = self.in_header(headers).map(|(_, token)| token);
+        let mut tokens = (in_header.into_iter())
+            .chain(form.params.all(self.parameter()))
+            .chain(form.query.all(self.parameter()));
+        let first = tokens.next()?;
+        tokens.all(|other| other == first).then_some(first)
+    }
+
+    fn replace(self, headers: &mut HeaderMap, form: &mut Form, token: &str) -> Result<(), Failure> {
+        if let Some((scheme, _)) = self.in_header(headers) {
+            let mut value = HeaderValue::try_from(format!("{scheme} {token}"))
+                .map_err(Failure::server_error)?;
+            value.set_sensitive(true);
+            headers.insert(header::AUTHORIZATION, value);
+        }
+        if form.params.get(self.parameter()).is_some() {
+            form.params.set(self.parameter(), token);
+        }
+        Ok(())
+    }
+}

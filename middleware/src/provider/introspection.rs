@@ -1,0 +1,172 @@
+//! Token introspection (RFC 7662 and 9701), where resource servers get verified claims.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use bytes::Bytes;
+use http::{HeaderMap, HeaderValue, header, request};
+
+use super::access_token::{self, Place};
+use super::failure::Failure;
+use super::id_token::Genuine;
+use super::message::{self, Form, Rewrite};
+use super::release::{self, Release};
+use super::{AuditEvent, Channel, ClientPolicy, Context};
+use crate::adapter::Step;
+use crate::jose::Jws;
+use crate::json::Object;
+use crate::web;
+
+/// Where a signed answer has its content (RFC 9701, section 5).
+const SIGNED_MEMBER: &str = "token_introspection";
+
+impl ClientPolicy {
+    /// Gives the client's verified claims to these resource servers too, when they introspect its
+    /// access token. Each is named by the `client_id` with which it authenticates to the provider,
+    /// and has a box of its own on the consent page.
+    ///
+    /// The provider must check the credentials of those who call its introspection endpoint.
+    pub fn resource_servers(mut self, ids: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.resource_servers
+            .extend(ids.into_iter().map(Into::into));
+        self
+    }
+
+    /// Puts the client's verified claims into its access tokens too, where the provider issues
+    /// JWTs. Whoever is sent such a token can read it, and the consent page says so.
+    pub fn access_token_claims(mut self, allowed: bool) -> Self {
+        self.access_token_claims = allowed;
+        self
+    }
+}
+
+struct Introspection {
+    cx: Arc<Context>,
+    token: Option<String>,
+    caller: Option<String>,
+}
+
+/// What was done to the provider's description of a token.
+#[derive(Default)]
+struct Amendment {
+    changed: bool,
+    event: Option<AuditEvent>,
+}
+
+pub(super) async fn intercept(
+    cx: &Arc<Context>,
+    head: &mut request::Parts,
+    mut form: Form,
+) -> Result<Step, Failure> {
+    let introspection = Introspection {
+        cx: cx.clone(),
+        caller: caller(&head.headers, &form),
+        token: access_token::swap(cx, head, &mut form, Place::Parameter).await?,
+    };
+    let body = form.write(head)?;
+    Ok(message::forward(
+        head,
+        body,
+        cx.limits.document,
+        introspection,
+    ))
+}
+
+/// Who is calling, should the provider approve.
+///
+/// Its approval proves a name only if the request has one credential and can be read in one way.
+fn caller(headers: &HeaderMap, form: &Form) -> Option<String> {
+    const CREDENTIALS: [&str; 2] = ["client_secret", "client_assertion"];
+    let in_headers = headers.get_all(header::AUTHORIZATION).iter().count();
+    let in_form = CREDENTIALS.iter().flat_map(|name| form.params.all(name));
+    let is_plain = in_headers + in_form.count() == 1
+        && (in_headers == 0 || has_basic_secret(headers))
+        && form.other_body.is_empty()
+        && form.params.repeated().is_none()
+        && (CREDENTIALS.iter().chain(&["client_id"])).all(|name| form.query.get(name).is_none());
+    let mut claimed = form.claimed_clients(headers).into_iter();
+    let first = claimed.next().filter(|_| is_plain)?;
+    claimed.all(|other| other == first).then_some(first)
+}
+
+fn has_basic_secret(headers: &HeaderMap) -> bool {
+    let pair = web::authorization(headers, "Basic").and_then(|pair| STANDARD.decode(pair).ok());
+    pair.is_some_and(|pair| {
+        let secret = pair.splitn(2, |byte| *byte == b':').nth(1);
+        secret.is_some_and(|secret| !secret.is_empty())
+    })
+}
+
+#[async_trait]
+impl Rewrite for Introspection {
+    async fn rewrite(self, headers: &mut HeaderMap, body: &[u8]) -> Result<Option<Bytes>, Failure> {
+        let cx = &*self.cx;
+        let signed = std::str::from_utf8(body).unwrap_or_default().trim();
+        let plain = Object::parse(body);
+        let is_plain = plain.is_some();
+        let Some(mut answer) = plain.or_else(|| signed_content(signed)) else {
+            return Ok(None);
+        };
+        let Amendment { changed, event } = self.amend(&mut answer).await?;
+        if !changed {
+            return Ok(None);
+        }
+        let body = if is_plain {
+            answer.to_json()
+        } else {
+            let mut genuine = Genuine::verify(cx, signed).await?;
+            genuine.claims.set(SIGNED_MEMBER, &answer);
+            genuine.sign_again(cx).await?
+        };
+        headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
+        event.inspect(|event| event.report(cx));
+        Ok(Some(body.into()))
+    }
+}
+
+impl Introspection {
+    async fn amend(&self, answer: &mut Object) -> Result<Amendment, Failure> {
+        let cx = &*self.cx;
+        let is_active = answer.get("active") == Some(true);
+        let grant = match &self.token {
+            Some(token) if is_active && !cx.clients.is_empty() => cx.access_grant(token).await?,
+            _ => None,
+        };
+        let mut amendment = Amendment {
+            changed: release::has_provider_claims(answer),
+            event: None,
+        };
+        if let Some(grant) = &grant {
+            amendment.changed |= access_token::show_scope(answer, grant);
+        }
+        if let (Some(grant), Some(caller)) = (&grant, &self.caller)
+            && let Some(subject) = &grant.subject
+            && grant.consented.covers_resource_server(cx, grant, caller)
+        {
+            let differs = |name, known: &String| {
+                answer.has(name) && answer.get::<String>(name).as_ref() != Some(known)
+            };
+            if differs("sub", subject) || differs("client_id", &grant.client_id) {
+                return Err(Failure::server_error(
+                    "the provider's introspection names another person or client than its ID token",
+                ));
+            }
+            let release = Release::prepare(cx, grant, subject, Channel::Introspection).await?;
+            amendment.event = release.apply(cx, answer).map(|event| AuditEvent {
+                resource_server: Some(caller.clone()),
+                ..event
+            });
+            amendment.changed |= amendment.event.is_some();
+        } else {
+            release::remove_provider_claims(answer);
+        }
+        Ok(amendment)
+    }
+}
+
+/// Not yet verified: that happens before it is signed again.
+fn signed_content(token: &str) -> Option<Object> {
+    Object::parse(&Jws::peek(token).ok()?.1)?.get(SIGNED_MEMBER)
+}
