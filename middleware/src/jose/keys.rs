@@ -4,6 +4,7 @@ use std::sync::Arc;
 use serde::Serialize;
 use serde_json::value::RawValue;
 
+use super::jwe::DecryptionKey;
 use super::public_key::Jwk;
 use super::secret::ServerKey;
 use super::{Algorithm, KeyError, PublicKey, Signer, SigningKey, base64url, key_set};
@@ -13,11 +14,12 @@ use crate::json::{self, Object};
 ///
 /// Every signing key is published. For each algorithm the first key that fits signs; later ones
 /// only keep earlier tokens verifiable. Saved, it is a private JWK Set whose one `oct` key is the
-/// server key. Replicas must share it.
+/// server key. Keys with `"use": "enc"` open encrypted credential requests. Replicas must share it.
 #[derive(Clone)]
 pub struct Keys {
     server_key: ServerKey,
     entries: Vec<Entry>,
+    decryption: Vec<DecryptionKey>,
 }
 
 #[derive(Clone)]
@@ -28,10 +30,17 @@ enum Entry {
 }
 
 impl Keys {
-    /// A new server key, and a key for each of RS256, PS256, ES256, ES384, ES512, ES256K and EdDSA.
+    /// A new server key, a key for each of RS256, PS256, ES256, ES384, ES512, ES256K and EdDSA,
+    /// and an EC and an RSA encryption key.
     pub fn generate() -> Result<Self, KeyError> {
         use Algorithm::{ES256, ES256K, ES384, ES512, EdDSA, PS256, RS256};
-        Self::generate_for([RS256, PS256, ES256, ES384, ES512, ES256K, EdDSA])
+        Ok(Self {
+            decryption: vec![
+                DecryptionKey::generate(false)?,
+                DecryptionKey::generate(true)?,
+            ],
+            ..Self::generate_for([RS256, PS256, ES256, ES384, ES512, ES256K, EdDSA])?
+        })
     }
 
     /// A new server key, and a key for each of these algorithms.
@@ -42,16 +51,22 @@ impl Keys {
         Ok(Self {
             server_key: ServerKey::generate(),
             entries: entries.collect::<Result<_, _>>()?,
+            decryption: Vec::new(),
         })
     }
 
     /// Reads a private JWK Set. A key without its private half is published but never signs.
     pub fn from_json(json: impl AsRef<[u8]>) -> Result<Self, KeyError> {
-        let (mut server_key, mut entries) = (None, Vec::new());
+        let (mut server_key, mut entries, mut decryption) = (None, Vec::new(), Vec::new());
         for (index, raw) in key_set::entries(json.as_ref())?.into_iter().enumerate() {
             let at = |cause: &dyn fmt::Display| KeyError::new(format!("/keys/{index}: {cause}"));
             let jwk = Object::parse(raw.get().as_bytes()).ok_or_else(|| at(&"not an object"))?;
-            if jwk.get::<String>("kty").as_deref() != Some("oct") {
+            let is_secret = jwk.get::<String>("kty").as_deref() == Some("oct");
+            if !is_secret && jwk.get::<String>("use").as_deref() == Some("enc") {
+                decryption.push(DecryptionKey::from_jwk(raw.get()).map_err(|cause| at(&cause))?);
+                continue;
+            }
+            if !is_secret {
                 let entry = match jwk.has("d") {
                     true => SigningKey::from_jwk(raw.get()).map(Entry::Local),
                     false => PublicKey::from_jwk(raw.get()).map(Entry::Retired),
@@ -74,6 +89,7 @@ impl Keys {
         Ok(Self {
             server_key,
             entries,
+            decryption,
         })
     }
 
@@ -107,9 +123,16 @@ impl Keys {
             }
         }
         entries.append(&mut retired);
+        let current: Vec<_> = self.current_decryption_keys().cloned().collect();
+        let mut decryption = current
+            .iter()
+            .map(|key| DecryptionKey::generate(key.is_rsa()))
+            .collect::<Result<Vec<_>, _>>()?;
+        decryption.extend(current);
         Ok(Self {
             server_key: self.server_key.clone(),
             entries,
+            decryption,
         })
     }
 
@@ -123,7 +146,10 @@ impl Keys {
             Entry::Local(key) => key.to_private_jwk().to_owned(),
             _ => json::to_string(entry.public_key()),
         });
-        let lines: Vec<_> = signing.chain([server_key.to_json()]).collect();
+        let lines: Vec<_> = signing
+            .chain(self.decryption.iter().map(DecryptionKey::to_private_jwk))
+            .chain([server_key.to_json()])
+            .collect();
         format!("{{\"keys\": [\n  {}\n]}}\n", lines.join(",\n  "))
     }
 
@@ -162,6 +188,17 @@ impl Keys {
     pub(crate) fn signer(&self, alg: Algorithm) -> Option<&dyn Signer> {
         let mut signers = self.entries.iter().filter_map(Entry::signer);
         signers.find(|signer| signer.public_key().fits(alg))
+    }
+
+    pub(crate) fn decryption_keys(&self) -> &[DecryptionKey] {
+        &self.decryption
+    }
+
+    /// The first of each type: the ones to publish.
+    pub(crate) fn current_decryption_keys(&self) -> impl Iterator<Item = &DecryptionKey> {
+        [false, true]
+            .into_iter()
+            .filter_map(|rsa| self.decryption.iter().find(|key| key.is_rsa() == rsa))
     }
 
     pub(crate) fn server_key(&self) -> &ServerKey {

@@ -11,6 +11,7 @@
 
 mod algorithm;
 pub(crate) mod base64url;
+pub(crate) mod jwe;
 mod jws;
 mod key_set;
 mod keys;
