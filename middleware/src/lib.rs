@@ -10,6 +10,7 @@
 pub mod adapter;
 pub mod assurance;
 mod clock;
+pub mod credential;
 mod error;
 pub mod fetch;
 pub mod jose;

@@ -51,6 +51,24 @@ impl<V> Fetched<V> {
             lifetime: stated_lifetime(response.headers()),
         }
     }
+
+    /// A value that came in no HTTP answer.
+    pub(crate) fn made(value: V) -> Self {
+        Self {
+            value: Arc::new(value),
+            bytes: 0,
+            lifetime: None,
+        }
+    }
+
+    pub(crate) fn value(&self) -> &V {
+        &self.value
+    }
+
+    /// For a value whose size in memory is not that of its answer.
+    pub(crate) fn weighing(self, bytes: usize) -> Self {
+        Self { bytes, ..self }
+    }
 }
 
 impl<V: Send + Sync + 'static> Cache<V> {

@@ -13,6 +13,7 @@
 mod address;
 mod cache;
 mod client;
+mod dids;
 mod discovery;
 mod error;
 mod fetcher;
@@ -22,6 +23,7 @@ mod policy;
 mod tests;
 
 pub use client::HttpClient;
+pub(crate) use dids::Dids;
 pub(crate) use discovery::{Discovery, Metadata};
 pub use error::FetchError;
 pub(crate) use fetcher::Fetcher;

@@ -26,6 +26,7 @@ pub use algorithm::Algorithm;
 pub(crate) use jws::{Header, Jws, JwsError};
 pub use key_set::KeySet;
 pub use keys::Keys;
+pub(crate) use public_key::Jwk;
 pub use public_key::PublicKey;
 pub(crate) use registered::{Audience, ClaimFault, Registered, Text, half_hash};
 pub use signer::{Signer, SigningKey};

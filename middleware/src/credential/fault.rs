@@ -1,0 +1,24 @@
+use crate::jose::JwsError;
+
+/// Why a credential, presentation or status list cannot be read. It quotes nothing of the input.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum Fault {
+    #[error(transparent)]
+    Jws(#[from] JwsError),
+    #[error("{0}")]
+    Malformed(String),
+    /// Another kind of token than the one expected.
+    #[error("{0}")]
+    WrongKind(&'static str),
+    #[error("{0}")]
+    Unsupported(&'static str),
+    /// The disclosures do not fit the SD-JWT.
+    #[error("{0}")]
+    Disclosure(&'static str),
+}
+
+impl Fault {
+    pub(crate) fn malformed(cause: impl Into<String>) -> Self {
+        Self::Malformed(cause.into())
+    }
+}

@@ -1,0 +1,102 @@
+//! Credentials as JWTs (W3C data model 1.1, section 6.3.1).
+
+use serde_json::json;
+
+use super::data_model::{self, CONTEXT_V1, Members, agreed, date_time, required};
+use super::status_list::CONTEXT_2021;
+use super::{Draft, Fault, Format, Unverified, draft};
+use crate::BoxError;
+use crate::jose::{Algorithm, Header, Jws, Signer};
+use crate::json::Object;
+
+pub(crate) const USERINFO_TYPE: &str = "UserInfoCredential";
+
+pub(crate) async fn issue(
+    draft: &Draft,
+    signer: &dyn Signer,
+    alg: Algorithm,
+) -> Result<String, BoxError> {
+    let header = draft::header(&draft.issuer, signer, "JWT");
+    Jws::sign(signer, alg, header, payload(draft).to_json().as_bytes()).await
+}
+
+/// A UserInfo credential has one context, no `sub`, and says nothing twice. EBSI's wallets want
+/// each JWT claim repeated inside `vc`.
+fn payload(draft: &Draft) -> Object {
+    let userinfo = draft.types.iter().any(|name| name == USERINFO_TYPE);
+    let (mut payload, mut vc) = (Object::default(), Object::default());
+    match draft.status.is_some() && !userinfo {
+        true => vc.set("@context", &[CONTEXT_V1, CONTEXT_2021]),
+        false => vc.set("@context", &[CONTEXT_V1]),
+    }
+    vc.set("type", &draft.all_types());
+    payload.set("iss", &draft.issuer);
+    if !userinfo {
+        payload.set("sub", &draft.holder.did);
+        vc.set("id", &draft.id);
+        vc.set("issuer", &draft.issuer);
+        for name in ["issuanceDate", "issued", "validFrom"] {
+            vc.set(name, &date_time(draft.issued_at));
+        }
+        if let Some(end) = draft.expires_at {
+            vc.set("expirationDate", &date_time(end));
+        }
+    }
+    vc.set("credentialSubject", &draft.subject());
+    if let Some(status) = &draft.status {
+        vc.set("credentialStatus", &status.entry_2021());
+    }
+    if let Some(schema) = &draft.schema {
+        let schema = json!({"id": schema, "type": "FullJsonSchemaValidator2021"});
+        vc.set("credentialSchema", &schema);
+    }
+    if let Some(audience) = &draft.audience {
+        payload.set("aud", audience);
+    }
+    payload.set("jti", &draft.id);
+    payload.set("iat", &draft.issued_at);
+    payload.set("nbf", &draft.issued_at);
+    if let Some(end) = draft.expires_at {
+        payload.set("exp", &end);
+    }
+    payload.set("vc", &vc);
+    payload
+}
+
+pub(super) fn read(header: &Header, mut payload: Members) -> Result<Unverified, Fault> {
+    expect_type(header, &["jwt", "vc+jwt", "vc+ld+jwt"])?;
+    // A provider that lets people name their own attributes could put `vc` into an ID token.
+    let marks = ["vp", "at_hash", "c_hash", "auth_time", "azp", "events"];
+    if marks.iter().any(|name| payload.has(name)) {
+        return Err(Fault::WrongKind(
+            "expected a credential, but it has the claims of another kind of token",
+        ));
+    }
+    let vc = required("vc", payload.object("vc")?)?;
+    let inner = data_model::credential(vc, Format::JwtVc)?;
+    let named = Some(inner.issuer).filter(|issuer| !issuer.is_empty());
+    let issuer = agreed("iss and vc.issuer", payload.text("iss")?, named)?;
+    let (start, end) = payload.validity()?;
+    Ok(Unverified {
+        issuer: required("iss", issuer)?,
+        id: payload.text("jti")?.or(inner.id),
+        subject: agreed(
+            "sub and credentialSubject.id",
+            payload.text("sub")?,
+            inner.subject,
+        )?,
+        not_before: data_model::latest(start, inner.not_before),
+        expires_at: data_model::earliest(end, inner.expires_at),
+        ..inner
+    })
+}
+
+/// `typ` may be missing, but must not name another kind of token.
+pub(super) fn expect_type(header: &Header, allowed: &[&str]) -> Result<(), Fault> {
+    match header.typ.is_none() || allowed.iter().any(|typ| header.has_type(typ)) {
+        true => Ok(()),
+        false => Err(Fault::WrongKind(
+            "its typ header names another kind of token",
+        )),
+    }
+}

@@ -1,0 +1,29 @@
+//! Verifiable credentials: their formats, the DIDs that name issuers and holders, and status lists.
+//!
+//! Nothing here fetches or stores. A `Verifier` decides what is believed.
+//!
+//! ```
+//! use claimlayer::credential::Format;
+//!
+//! assert_eq!("jwt_vc".parse::<Format>()?, Format::JwtVc);
+//! assert_eq!(Format::SdJwtVc.name(), "dc+sd-jwt");
+//! # Ok::<(), claimlayer::ConfigError>(())
+//! ```
+
+pub(crate) mod data_model;
+pub mod did;
+mod draft;
+mod fault;
+mod format;
+pub(crate) mod jwt_vc;
+pub(crate) mod jwt_vp;
+pub(crate) mod plain_jwt;
+pub(crate) mod sd_jwt;
+pub(crate) mod signed_key_set;
+pub(crate) mod status_list;
+mod unverified;
+
+pub(crate) use draft::{Draft, Holder};
+pub(crate) use fault::Fault;
+pub use format::Format;
+pub(crate) use unverified::Unverified;

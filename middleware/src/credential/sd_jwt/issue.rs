@@ -1,0 +1,70 @@
+use serde_json::value::RawValue;
+use serde_json::{Value, json};
+
+use super::{ALWAYS_SHOWN, TYPE};
+use crate::credential::{Draft, draft, plain_jwt};
+use crate::jose::{Algorithm, Jws, Signer, base64url, secret};
+use crate::{BoxError, json};
+
+/// Digests come in multiples of this, so that their number says little about the person.
+const DIGEST_BATCH: usize = 8;
+
+/// Each claim becomes one disclosure.
+pub(crate) async fn issue(
+    draft: &Draft,
+    signer: &dyn Signer,
+    alg: Algorithm,
+) -> Result<String, BoxError> {
+    let reserved = |name: &str| {
+        ALWAYS_SHOWN.contains(&name)
+            || ["_sd", "_sd_alg", "...", "iat", "jti", "aud"].contains(&name)
+    };
+    let disclosures: Vec<_> = (draft.claims_except(reserved))
+        .filter(|(name, value)| is_inert(name, value))
+        .map(|(name, value)| {
+            let salt = base64url::encode(secret::random_bytes::<16>());
+            base64url::encode(json::to_string(&(salt, name, value)))
+        })
+        .collect();
+    let mut digests: Vec<_> = disclosures.iter().map(secret::sha256).collect();
+    digests.resize_with(
+        digests.len().max(1).next_multiple_of(DIGEST_BATCH),
+        secret::random,
+    );
+    // Section 4.2.4.1: their order must not give away the claims' order.
+    digests.sort_unstable();
+
+    let mut payload = plain_jwt::registered(draft);
+    payload.set(
+        "vct",
+        draft.types.last().ok_or("an SD-JWT VC needs a type")?,
+    );
+    payload.set("cnf", &json!({"jwk": draft.holder.key}));
+    payload.set("_sd_alg", "sha-256");
+    payload.set("_sd", &digests);
+    let header = draft::header(&draft.issuer, signer, TYPE);
+    let mut token = Jws::sign(signer, alg, header, payload.to_json().as_bytes()).await?;
+    token.push('~');
+    token.extend(disclosures.iter().flat_map(|text| [text, "~"]));
+    Ok(token)
+}
+
+/// Digests inside a value would let whoever chose it disclose anything there later.
+fn is_inert(name: &str, value: &RawValue) -> bool {
+    fn holds_digests(value: &Value) -> bool {
+        match value {
+            Value::Object(members) => (members.iter())
+                .any(|(name, value)| name == "_sd" || name == "..." || holds_digests(value)),
+            Value::Array(elements) => elements.iter().any(holds_digests),
+            _ => false,
+        }
+    }
+    let inert = serde_json::from_str(value.get()).is_ok_and(|value| !holds_digests(&value));
+    if !inert {
+        tracing::warn!(
+            claim = name,
+            "left out a claim whose value could be read as digests"
+        );
+    }
+    inert
+}

@@ -1,0 +1,94 @@
+//! Choosing disclosures, and binding them to one verifier (RFC 9901, section 4.3).
+
+use std::time::SystemTime;
+
+use serde_json::json;
+
+use super::SdJwt;
+use super::disclosures::Hash;
+use crate::BoxError;
+use crate::clock::unix_seconds;
+use crate::credential::data_model::{Members, required};
+use crate::credential::{Fault, jwt_vp};
+use crate::jose::{Header, Jws, Signer};
+
+const TYPE: &str = "kb+jwt";
+
+/// What a key binding JWT says. Reading it checks no signature.
+pub(crate) struct KeyBinding<'a> {
+    pub(crate) jws: Jws<'a>,
+    pub(crate) audiences: Vec<String>,
+    pub(crate) nonce: Option<String>,
+    pub(crate) issued_at: f64,
+    pub(crate) not_before: Option<f64>,
+    pub(crate) expires_at: Option<f64>,
+    sd_hash: String,
+}
+
+/// Shows the top-level `claims`, each with all that lies within it, and proves the holder's key.
+pub(crate) async fn present(
+    token: &str,
+    claims: &[impl AsRef<str> + Sync],
+    signer: &dyn Signer,
+    audience: &str,
+    nonce: &str,
+    now: SystemTime,
+) -> Result<String, BoxError> {
+    let (shown, hash) = select(token, claims)?;
+    let (iat, sd_hash) = (unix_seconds(now), hash.of(&shown));
+    let payload =
+        json!({"iat": iat, "aud": audience, "nonce": nonce, "sd_hash": sd_hash}).to_string();
+    let header = Header {
+        typ: Some(TYPE.to_owned()),
+        ..Header::default()
+    };
+    let binding = Jws::sign(
+        signer,
+        jwt_vp::algorithm(signer)?,
+        header,
+        payload.as_bytes(),
+    )
+    .await?;
+    Ok(shown + &binding)
+}
+
+/// The same choice as [`present`], without a key binding.
+pub(crate) fn disclose(token: &str, claims: &[impl AsRef<str>]) -> Result<String, Fault> {
+    select(token, claims).map(|(shown, _)| shown)
+}
+
+fn select(token: &str, claims: &[impl AsRef<str>]) -> Result<(String, Hash), Fault> {
+    let token = SdJwt::parse(token.trim())?;
+    let disclosed = token.disclosed()?;
+    let chosen = (disclosed.used.iter())
+        .filter(|used| claims.iter().any(|name| *name.as_ref() == *used.claim))
+        .map(|used| used.text);
+    let parts = std::iter::once(token.issuer_signed).chain(chosen);
+    Ok((parts.flat_map(|part| [part, "~"]).collect(), disclosed.hash))
+}
+
+impl<'a> KeyBinding<'a> {
+    pub(crate) fn parse(token: &'a str) -> Result<Self, Fault> {
+        let jws = Jws::parse(token)?;
+        if !jws.header.has_type(TYPE) {
+            return Err(Fault::WrongKind(
+                "the key binding's typ header is not kb+jwt",
+            ));
+        }
+        let mut payload = Members::parse(jws.payload())?;
+        Ok(Self {
+            audiences: payload.texts("aud")?,
+            nonce: payload.text("nonce")?,
+            issued_at: required("the key binding's iat", payload.number("iat")?)?,
+            not_before: payload.number("nbf")?,
+            expires_at: payload.number("exp")?,
+            sd_hash: required("the key binding's sd_hash", payload.text("sd_hash")?)?,
+            jws,
+        })
+    }
+
+    /// Whether the holder signed exactly this credential with exactly these disclosures.
+    pub(crate) fn covers(&self, token: &SdJwt<'_>, hash: Hash) -> bool {
+        self.sd_hash == hash.of(token.bound)
+    }
+}

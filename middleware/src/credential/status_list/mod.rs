@@ -1,0 +1,76 @@
+//! Status lists: StatusList2021, W3C Bitstring Status List and the IETF's Token Status List.
+
+mod bits;
+mod reference;
+
+pub(crate) use bits::{Bits, ListFault, Statuses};
+pub(crate) use reference::{Mechanism, Position, Purpose, Reference};
+use serde_json::json;
+
+use super::data_model::CONTEXT_V1;
+use super::draft;
+use crate::BoxError;
+use crate::jose::{Algorithm, Jws, Signer};
+
+pub(crate) const CONTEXT_2021: &str = "https://w3id.org/vc/status-list/2021/v1";
+
+/// The `typ` of a Token Status List; its media type has `application/` in front.
+pub(crate) const TOKEN_TYPE: &str = "statuslist+jwt";
+
+/// A revocation list to be signed. Times are seconds since 1970.
+pub(crate) struct ListDraft<'a> {
+    /// Where it is served, exactly as its credentials spell it.
+    pub(crate) url: &'a str,
+    /// Exactly the issuer of its credentials.
+    pub(crate) issuer: &'a str,
+    pub(crate) bits: &'a Bits,
+    pub(crate) issued_at: u64,
+    pub(crate) expires_at: u64,
+    /// How many seconds a verifier may keep it.
+    pub(crate) ttl: u64,
+}
+
+/// A StatusList2021 credential as a JWT (UserInfo VC, "Revocation Information").
+pub(crate) async fn sign_2021(
+    list: &ListDraft<'_>,
+    signer: &dyn Signer,
+    alg: Algorithm,
+) -> Result<String, BoxError> {
+    let payload = json!({
+        "iss": list.issuer,
+        "sub": format!("{}#list", list.url),
+        "jti": list.url,
+        "iat": list.issued_at,
+        "nbf": list.issued_at,
+        "exp": list.expires_at,
+        "vc": {
+            "@context": [CONTEXT_V1, CONTEXT_2021],
+            "type": ["VerifiableCredential", "StatusList2021Credential"],
+            "credentialSubject": {
+                "type": "StatusList2021",
+                "statusPurpose": "revocation",
+                "encodedList": list.bits.encoded_list(),
+            },
+        },
+    });
+    let header = draft::header(list.issuer, signer, "JWT");
+    Jws::sign(signer, alg, header, payload.to_string().as_bytes()).await
+}
+
+/// A Status List Token (Token Status List, section 5.1).
+pub(crate) async fn sign_token(
+    list: &ListDraft<'_>,
+    signer: &dyn Signer,
+    alg: Algorithm,
+) -> Result<String, BoxError> {
+    let payload = json!({
+        "iss": list.issuer,
+        "sub": list.url,
+        "iat": list.issued_at,
+        "exp": list.expires_at,
+        "ttl": list.ttl.max(1),
+        "status_list": {"bits": 1, "lst": list.bits.lst()},
+    });
+    let header = draft::header(list.issuer, signer, TOKEN_TYPE);
+    Jws::sign(signer, alg, header, payload.to_string().as_bytes()).await
+}

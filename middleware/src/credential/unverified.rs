@@ -1,0 +1,65 @@
+use serde_json::{Map, Value};
+
+use super::data_model::{self, Members};
+use super::status_list::Reference;
+use super::{Fault, Format, jwt_vc, plain_jwt, sd_jwt};
+use crate::jose::{Jws, PublicKey};
+
+/// What a credential of any format says. Reading it checks no signature.
+#[derive(Clone)]
+pub(crate) struct Unverified {
+    pub(crate) format: Format,
+    pub(crate) issuer: String,
+    pub(crate) id: Option<String>,
+    /// `type` as written, or an SD-JWT's `vct`. A Credential Provider's plain JWT has none.
+    pub(crate) types: Vec<String>,
+    /// `credentialSubject.id`, or `sub`.
+    pub(crate) subject: Option<String>,
+    /// The holder's key, where the credential spells it out. It then counts instead of `subject`.
+    pub(crate) key: Option<PublicKey>,
+    /// The claims about the subject, with an SD-JWT's disclosures in place.
+    pub(crate) claims: Map<String, Value>,
+    pub(crate) not_before: Option<f64>,
+    pub(crate) expires_at: Option<f64>,
+    pub(crate) status: Vec<Reference>,
+}
+
+impl Unverified {
+    /// Reads a JWT, an SD-JWT or the text of a JSON-LD document.
+    pub(crate) fn parse(text: &str) -> Result<Self, Fault> {
+        let text = text.trim();
+        match Format::of(text) {
+            Format::LdpVc => Self::from_document(Members::parse(text.as_bytes())?),
+            Format::SdJwtVc => sd_jwt::SdJwt::parse(text)?.credential(),
+            Format::JwtVc => Self::from_jws(&Jws::parse(text)?),
+        }
+    }
+
+    /// Reads a JSON-LD document, or a token in a JSON string.
+    pub(crate) fn from_json(value: &Value) -> Result<Self, Fault> {
+        match value {
+            Value::String(text) => Self::parse(text),
+            Value::Object(members) => Self::from_document(Members(members.clone())),
+            _ => Err(Fault::malformed("a credential is a string or an object")),
+        }
+    }
+
+    pub(crate) fn from_jws(jws: &Jws<'_>) -> Result<Self, Fault> {
+        let payload = Members::parse(jws.payload())?;
+        match payload.has("vc") {
+            true => jwt_vc::read(&jws.header, payload),
+            false => plain_jwt::read(&jws.header, payload),
+        }
+    }
+
+    pub(crate) fn from_document(document: Members) -> Result<Self, Fault> {
+        let credential = data_model::credential(document, Format::LdpVc)?;
+        let issuer = Some(&credential.issuer).filter(|issuer| !issuer.is_empty());
+        data_model::required("issuer", issuer)?;
+        Ok(credential)
+    }
+
+    pub(crate) fn has_type(&self, name: &str) -> bool {
+        self.types.iter().any(|own| own == name)
+    }
+}
