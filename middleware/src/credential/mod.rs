@@ -17,6 +17,8 @@ mod fault;
 mod format;
 pub(crate) mod jwt_vc;
 pub(crate) mod jwt_vp;
+#[cfg(feature = "json-ld")]
+pub(crate) mod ldp;
 pub(crate) mod plain_jwt;
 pub(crate) mod sd_jwt;
 pub(crate) mod signed_key_set;
@@ -26,4 +28,6 @@ mod unverified;
 pub(crate) use draft::{Draft, Holder};
 pub(crate) use fault::Fault;
 pub use format::Format;
+#[cfg(feature = "json-ld")]
+pub use ldp::{Contexts, DataModel, Suite};
 pub(crate) use unverified::Unverified;
