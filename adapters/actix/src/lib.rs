@@ -14,6 +14,6 @@ mod translate;
 
 pub use middleware::{Middleware, MiddlewareFuture, MiddlewareService};
 #[cfg(feature = "provider")]
-pub use provider::provider;
+pub use provider::{claims_provider, provider};
 #[cfg(feature = "relying-party")]
 pub use relying_party::{Identity, Optional, Rejection, Verified, bearer, login};

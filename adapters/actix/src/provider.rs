@@ -1,4 +1,4 @@
-use claimlayer::provider::{HostReport, PendingRequests, Provider};
+use claimlayer::provider::{ClaimsProvider, HostReport, PendingRequests, Provider};
 
 use crate::middleware::{Carry, Middleware};
 
@@ -26,4 +26,13 @@ pub fn provider(provider: Provider) -> Middleware<Provider> {
         },
     };
     Middleware::new(provider, carry)
+}
+
+/// Serves a claims provider's discovery document and keys, for `App::wrap`.
+pub fn claims_provider(service: ClaimsProvider) -> Middleware<ClaimsProvider> {
+    let carry = Carry {
+        to_handler: |_, _| {},
+        from_handler: |_, _| {},
+    };
+    Middleware::new(service, carry)
 }

@@ -57,6 +57,11 @@ impl Allowance {
         self.allows_folded(&names::folded(name))
     }
 
+    /// Whether the member of this name, anywhere in `verification`, may be seen.
+    pub(crate) fn allows_member(&self, name: &str) -> bool {
+        self.opens(Gate::of(name))
+    }
+
     pub(super) fn allows_folded(&self, name: &str) -> bool {
         self.claims.as_ref().is_none_or(|claims| {
             let listed = |name| {

@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use serde::{Deserialize, Serialize};
 
 use super::failure::Failure;
+use super::sources::Wanted;
 use super::{Channel, Context};
 use crate::assurance::{ClaimsRequest, VerifiedClaimsRequest};
 use crate::json::Object;
@@ -17,6 +18,8 @@ const TARGETS: [&str; 2] = ["id_token", "userinfo"];
 pub(super) struct Ask {
     id_token: Option<VerifiedClaimsRequest>,
     userinfo: Option<VerifiedClaimsRequest>,
+    /// What else in `claims` a source may answer.
+    pub(super) sources: Wanted,
     /// The scopes that the provider never sees.
     pub(super) scopes: Vec<String>,
 }
@@ -26,6 +29,7 @@ impl Ask {
     /// and then `params` is as it was.
     pub(super) fn take(cx: &Context, params: &mut Params) -> Option<Result<Self, Failure>> {
         let is_ours = params.all("claims").any(mentions_verified_claims)
+            || Wanted::is_in(cx, params)
             || params
                 .all("scope")
                 .flat_map(str::split_ascii_whitespace)
@@ -63,6 +67,7 @@ impl Ask {
             Channel::IdToken => (&self.id_token, ClaimsRequest::id_token),
             Channel::UserInfo => (&self.userinfo, ClaimsRequest::userinfo),
             Channel::AccessToken | Channel::Introspection => return self.for_resource_servers(cx),
+            Channel::ClaimSource => return None,
         };
         let sets = self
             .scopes
@@ -126,6 +131,14 @@ fn mentions_verified_claims(claims: &str) -> bool {
 }
 
 fn take_claims(cx: &Context, params: &mut Params) -> Result<Ask, Failure> {
+    let (sources, ask) = (Wanted::take(cx, params), take_verified_claims(cx, params));
+    Ok(Ask {
+        sources: sources?,
+        ..ask?
+    })
+}
+
+fn take_verified_claims(cx: &Context, params: &mut Params) -> Result<Ask, Failure> {
     let Some(text) = params
         .get("claims")
         .filter(|text| mentions_verified_claims(text))

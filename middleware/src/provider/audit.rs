@@ -1,6 +1,10 @@
 use std::fmt;
 
+use indexmap::IndexSet;
+
 use super::Context;
+use super::grant::Grant;
+use crate::assurance::Release;
 
 pub(super) type Listener = Box<dyn Fn(&AuditEvent) + Send + Sync>;
 
@@ -16,6 +20,16 @@ pub struct AuditEvent {
     pub(super) evidence: bool,
     pub(super) attachments: bool,
     pub(super) resource_server: Option<String>,
+    pub(super) sources: Vec<String>,
+}
+
+/// What an answer, or a part of one, gives away.
+#[derive(Default)]
+pub(super) struct Disclosure {
+    pub(super) claims: IndexSet<String>,
+    pub(super) sources: Vec<String>,
+    evidence: bool,
+    attachments: bool,
 }
 
 /// Where verified data was put.
@@ -30,10 +44,35 @@ pub enum Channel {
     AccessToken,
     /// An introspection response.
     Introspection,
+    /// A source on its own: fetched from the layer's endpoint, or signed for another provider.
+    ClaimSource,
 }
 
 impl AuditEvent {
-    /// The client that received the data.
+    pub(super) fn new(grant: &Grant, subject: &str, channel: Channel, given: Disclosure) -> Self {
+        Self {
+            client_id: grant.client_id.clone(),
+            channel,
+            ..Self::for_assertion(subject, given)
+        }
+    }
+
+    /// For an assertion that was signed with no client in view.
+    pub(super) fn for_assertion(subject: &str, given: Disclosure) -> Self {
+        Self {
+            client_id: String::new(),
+            subject: subject.to_owned(),
+            channel: Channel::ClaimSource,
+            claims: given.claims.into_iter().collect(),
+            evidence: given.evidence,
+            attachments: given.attachments,
+            resource_server: None,
+            sources: given.sources,
+        }
+    }
+
+    /// The client that received the data. Empty for
+    /// [`Provider::provide_claims`](super::Provider::provide_claims), which knows none.
     pub fn client_id(&self) -> &str {
         &self.client_id
     }
@@ -58,6 +97,11 @@ impl AuditEvent {
         &self.claims
     }
 
+    /// The names of the claim sources that hold some of those claims.
+    pub fn sources(&self) -> &[String] {
+        &self.sources
+    }
+
     /// Whether evidence went along.
     pub fn has_evidence(&self) -> bool {
         self.evidence
@@ -77,6 +121,7 @@ impl AuditEvent {
             subject_hash = cx.server_key.tag(&["audit", &self.subject], 12),
             channel = self.channel.name(),
             claims = ?self.claims,
+            sources = ?self.sources,
             evidence = self.evidence,
             attachments = self.attachments,
             "released verified claims",
@@ -89,6 +134,24 @@ impl AuditEvent {
     }
 }
 
+impl Disclosure {
+    pub(super) fn of(released: &Release<'_>) -> Self {
+        Self {
+            claims: released.claim_names().map(str::to_owned).collect(),
+            sources: Vec::new(),
+            evidence: released.has_evidence(),
+            attachments: released.has_attachments(),
+        }
+    }
+
+    pub(super) fn add(&mut self, more: Self) {
+        self.claims.extend(more.claims);
+        self.sources.extend(more.sources);
+        self.evidence |= more.evidence;
+        self.attachments |= more.attachments;
+    }
+}
+
 impl Channel {
     fn name(self) -> &'static str {
         match self {
@@ -96,6 +159,7 @@ impl Channel {
             Self::UserInfo => "userinfo",
             Self::AccessToken => "access_token",
             Self::Introspection => "introspection",
+            Self::ClaimSource => "claim_source",
         }
     }
 }

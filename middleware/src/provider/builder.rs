@@ -27,6 +27,7 @@ pub struct ProviderBuilder {
     claims_supported: Option<BTreeSet<String>>,
     supported: Supported,
     records: Option<Arc<dyn RecordSource>>,
+    pub(super) sources: super::sources::Settings,
     use_provider_records: bool,
     cooperative_host: bool,
     code_lifetime: Duration,
@@ -51,6 +52,7 @@ impl ProviderBuilder {
             claims_supported: None,
             supported: Supported::new(),
             records: None,
+            sources: Default::default(),
             use_provider_records: false,
             cooperative_host: false,
             code_lifetime: Duration::from_secs(60),
@@ -184,6 +186,7 @@ impl ProviderBuilder {
     pub fn build(self) -> Result<Provider, ConfigError> {
         let issuer = Issuer::parse(&self.issuer)?;
         let clients = check_clients(self.clients)?;
+        self.sources.check(&clients, self.use_provider_records)?;
         check_claim_sets(&self.claim_sets)?;
         if self.code_lifetime.is_zero() || self.grant_lifetime.is_zero() {
             return Err(ConfigError::new(
@@ -195,7 +198,11 @@ impl ProviderBuilder {
             .values()
             .flat_map(|policy| policy.claims.iter().cloned())
             .collect();
-        if !allowed.is_empty() && self.records.is_none() && !self.use_provider_records {
+        if !allowed.is_empty()
+            && self.records.is_none()
+            && self.sources.directory.is_none()
+            && !self.use_provider_records
+        {
             return Err(ConfigError::new(
                 "clients are allowed verified claims, but there is no record source; call records()",
             ));
@@ -250,6 +257,7 @@ impl ProviderBuilder {
                 .collect(),
             supported: self.supported,
             records,
+            sources: self.sources,
             use_provider_records: self.use_provider_records,
             cooperative_host: self.cooperative_host,
             code_lifetime: self.code_lifetime,

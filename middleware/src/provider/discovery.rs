@@ -46,6 +46,7 @@ fn extend(cx: &Context, document: &mut Object) {
         &["openid"],
         cx.claim_sets.keys().map(String::as_str),
     );
+    super::sources::advertise(cx, document);
     if cx.claims_supported.is_empty() {
         return;
     }

@@ -11,7 +11,7 @@ use super::failure::{self, Failure};
 use super::message::Form;
 use super::route::{self, Endpoint};
 use super::{Context, Provider, consent, discovery, jwks, logout, token, userinfo};
-use super::{access_token, introspection};
+use super::{access_token, introspection, sources};
 use crate::adapter::{Exchange, Middleware, Read, Step};
 use crate::web::{self, Params};
 
@@ -67,6 +67,7 @@ async fn dispatch(
         Endpoint::Token => token::intercept(cx, head, form).await,
         Endpoint::UserInfo => userinfo::intercept(cx, head, form).await,
         Endpoint::Introspection => introspection::intercept(cx, head, form).await,
+        Endpoint::ClaimSource => sources::serve(cx, head).await.map(Step::Answer),
         Endpoint::Revocation => access_token::revoke(cx, head, form).await,
     };
     // Programs call these, whatever their HTTP library puts in Accept.

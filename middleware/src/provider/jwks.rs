@@ -27,7 +27,12 @@ pub(super) fn intercept(cx: &Arc<Context>, head: &mut request::Parts) -> Step {
 /// Serves the merged set for a provider that keeps its own on another host.
 pub(super) async fn serve(cx: &Context) -> Result<Step, Failure> {
     let merged = merge(cx, &cx.upstream.keys().await?.document)?;
-    let mut answer = response::with_type(StatusCode::OK, "application/json", merged);
+    Ok(Step::Answer(public_document(merged)))
+}
+
+/// JSON that anyone may read and briefly cache.
+pub(super) fn public_document(json: String) -> http::Response<Bytes> {
+    let mut answer = response::with_type(StatusCode::OK, "application/json", json);
     answer.headers_mut().insert(
         header::ACCESS_CONTROL_ALLOW_ORIGIN,
         HeaderValue::from_static("*"),
@@ -36,7 +41,7 @@ pub(super) async fn serve(cx: &Context) -> Result<Step, Failure> {
         header::CACHE_CONTROL,
         HeaderValue::from_static("max-age=300"),
     );
-    Ok(Step::Answer(answer))
+    answer
 }
 
 #[async_trait]

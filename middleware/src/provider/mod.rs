@@ -43,6 +43,7 @@ mod policy;
 mod records;
 mod release;
 mod route;
+mod sources;
 mod token;
 mod upstream;
 mod userinfo;
@@ -59,6 +60,7 @@ pub use consent::{ConsentItem, ConsentPage, ConsentPrompt};
 pub use limits::Limits;
 pub use policy::{ClientPolicy, Consent};
 pub use records::{MemoryRecords, RecordSource};
+pub use sources::{ClaimSource, ClaimSources, ClaimsProvider, Delivery, RemoteSource, SourceQuery};
 
 use crate::assurance::{ClaimsRequest, Supported};
 use crate::jose::Keys;
@@ -81,6 +83,7 @@ struct Context {
     claims_supported: Vec<String>,
     supported: Supported,
     records: Arc<dyn RecordSource>,
+    sources: sources::Settings,
     use_provider_records: bool,
     cooperative_host: bool,
     code_lifetime: Duration,

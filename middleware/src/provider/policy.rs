@@ -9,6 +9,7 @@ pub struct ClientPolicy {
     pub(super) evidence: bool,
     pub(super) attachments: bool,
     pub(super) consent: Consent,
+    pub(super) sources: super::sources::Policy,
     pub(super) resource_servers: BTreeSet<String>,
     pub(super) access_token_claims: bool,
 }

@@ -4,9 +4,12 @@ use std::borrow::Cow;
 
 use serde_json::value::RawValue;
 
+use super::audit::Disclosure;
 use super::failure::Failure;
 use super::grant::Grant;
+use super::sources::{self, Cleared};
 use super::{AuditEvent, Channel, Context};
+use crate::BoxError;
 use crate::assurance::{Allowance, Record, VerifiedClaimsRequest};
 use crate::json::Object;
 
@@ -16,10 +19,11 @@ pub(super) struct Release {
     subject: String,
     channel: Channel,
     records: Vec<Record>,
+    sources: Vec<Cleared>,
 }
 
 impl Release {
-    /// Reads the records, if this channel needs them. It is the only step that can fail.
+    /// Reads the records and the sources, if this channel needs them. It is the only step that can fail.
     pub(super) async fn prepare(
         cx: &Context,
         grant: &Grant,
@@ -27,14 +31,15 @@ impl Release {
         channel: Channel,
     ) -> Result<Self, Failure> {
         let records = match permitted(cx, grant, channel) {
-            Some(_) => cx.records_of(subject).await?,
-            None => Vec::new(),
+            Some(_) if !goes_as_source(cx, grant, channel) => cx.records_of(subject).await?,
+            _ => Vec::new(),
         };
         Ok(Self {
             grant: grant.clone(),
             subject: subject.to_owned(),
             channel,
             records,
+            sources: sources::prepare(cx, grant, subject, channel).await?,
         })
     }
 
@@ -48,33 +53,59 @@ impl Release {
         if let Some(own) = remove_provider_claims(claims).filter(|_| cx.use_provider_records) {
             self.records.extend(provider_records(&own));
         }
+        let inline = self.add_verified_claims(cx, claims);
+        let look_ahead = cx.clients.get(&self.grant.client_id)?.sources.look_ahead;
+        let in_sources = sources::embed(self.sources, look_ahead, claims);
+        let given = inline
+            .into_iter()
+            .chain(in_sources)
+            .reduce(|mut all, more| {
+                all.add(more);
+                all
+            })?;
+        Some(AuditEvent::new(
+            &self.grant,
+            &self.subject,
+            self.channel,
+            given,
+        ))
+    }
+
+    fn add_verified_claims(&self, cx: &Context, claims: &mut Object) -> Option<Disclosure> {
         let (request, allowance) = permitted(cx, &self.grant, self.channel)?;
         let released = request.filter(&self.records, &allowance, cx.clock.now())?;
         claims.set("verified_claims", &released);
-        Some(AuditEvent {
-            client_id: self.grant.client_id.clone(),
-            subject: self.subject.clone(),
-            channel: self.channel,
-            claims: released.claim_names().map(str::to_owned).collect(),
-            evidence: released.has_evidence(),
-            attachments: released.has_attachments(),
-            resource_server: None,
-        })
+        Some(Disclosure::of(&released))
     }
 }
 
 impl Context {
     pub(super) async fn records_of(&self, subject: &str) -> Result<Vec<Record>, Failure> {
+        self.patiently("the record source", self.records.records(subject))
+            .await
+    }
+
+    /// Waits, for a bounded time, for something of the operator's.
+    pub(super) async fn patiently<T>(
+        &self,
+        what: &str,
+        reading: impl Future<Output = Result<T, BoxError>>,
+    ) -> Result<T, Failure> {
         let patience = self.limits.patience;
-        let outcome = tokio::time::timeout(patience, self.records.records(subject)).await;
+        let outcome = tokio::time::timeout(patience, reading).await;
         let outcome = outcome
             .unwrap_or_else(|_| Err(format!("no answer within the limit of {patience:?}").into()));
-        outcome.map_err(|cause| Failure::unavailable("the record source", cause))
+        outcome.map_err(|cause| Failure::unavailable(what, cause))
     }
 }
 
+fn goes_as_source(cx: &Context, grant: &Grant, channel: Channel) -> bool {
+    matches!(channel, Channel::IdToken | Channel::UserInfo)
+        && (cx.clients.get(&grant.client_id)).is_some_and(|policy| policy.sources.own)
+}
+
 /// Today's policy applies, so that narrowing it takes effect on grants already made.
-fn permitted<'a>(
+pub(super) fn permitted<'a>(
     cx: &'a Context,
     grant: &'a Grant,
     channel: Channel,
@@ -101,16 +132,10 @@ pub(super) fn remove_provider_claims(claims: &mut Object) -> Option<Box<RawValue
     if let Some(mut names) = claims.get::<Object>("_claim_names")
         && names.remove("verified_claims").is_some()
     {
-        let used: Vec<String> = names
-            .members()
-            .filter_map(|(name, _)| names.get(name))
-            .collect();
+        let used = sources::referred_to(&names);
         let all: Object = claims.get("_claim_sources").unwrap_or_default();
         let mut sources = Object::default();
-        for (name, source) in all
-            .members()
-            .filter(|(name, _)| used.iter().any(|used| used == name))
-        {
+        for (name, source) in all.members().filter(|(name, _)| used.contains(*name)) {
             sources.set(name, source);
         }
         for (member, value) in [("_claim_names", names), ("_claim_sources", sources)] {

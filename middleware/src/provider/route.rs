@@ -22,6 +22,8 @@ pub(super) enum Endpoint {
     Consent,
     /// The merged key set, when the provider's own lives on another host.
     OwnJwks,
+    /// The layer's endpoint for distributed claims.
+    ClaimSource,
 }
 
 pub(super) const CONSENT_PATH: &str = "/claimlayer/consent";
@@ -52,6 +54,10 @@ impl Issuer {
         }
         routes.add(&format!("{base}{CONSENT_PATH}"), Endpoint::Consent);
         routes.add(&format!("{base}{OWN_JWKS_PATH}"), Endpoint::OwnJwks);
+        routes.add(
+            &format!("{base}{}", super::sources::PATH),
+            Endpoint::ClaimSource,
+        );
         Ok(Self {
             text: text.to_owned(),
             url,

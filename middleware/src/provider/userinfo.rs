@@ -42,8 +42,10 @@ impl Rewrite for UserInfo {
             Some(token) if !cx.clients.is_empty() => cx.access_grant(token).await?,
             _ => None,
         };
-        let grant =
-            grant.filter(|grant| grant.ask.verified_claims(cx, Channel::UserInfo).is_some());
+        let grant = grant.filter(|grant| {
+            grant.ask.verified_claims(cx, Channel::UserInfo).is_some()
+                || grant.ask.sources.concerns(Channel::UserInfo)
+        });
         // Told apart by content, since Content-Type is not always right.
         let token = std::str::from_utf8(body).unwrap_or_default().trim();
         let (body, event) = match (Object::parse(body), &grant) {

@@ -110,6 +110,7 @@ pub(in crate::provider) fn is_anything_at_stake(
         && CHANNELS
             .iter()
             .any(|channel| ask.verified_claims(cx, *channel).is_some())
+        || !offered(cx, policy, ask).is_empty()
 }
 
 pub(in crate::provider) fn items(cx: &Context, pending: &Pending) -> Vec<ConsentItem> {
@@ -163,19 +164,20 @@ fn offered(cx: &Context, policy: &ClientPolicy, ask: &Ask) -> Vec<ConsentItem> {
             else {
                 continue;
             };
-            let item = claims
-                .entry(name.to_owned())
-                .or_insert_with(|| ConsentItem::new(name));
-            item.essential |= claim.essential();
-            if let Some(purpose) = claim
-                .purpose()
-                .filter(|purpose| !item.purposes.iter().any(|own| own == purpose))
-            {
-                item.purposes.push(purpose.to_owned());
-            }
+            offer(&mut claims, name, claim.essential(), claim.purpose());
         }
         evidence |= policy.evidence && request.asks_for_evidence();
         attachments |= policy.attachments && request.asks_for_attachments();
+    }
+    for claim in CHANNELS.iter().flat_map(|it| ask.sources.plain(*it)) {
+        if policy.sources.claims.contains(&claim.name) {
+            offer(
+                &mut claims,
+                &claim.name,
+                claim.essential,
+                claim.purpose.as_deref(),
+            );
+        }
     }
     let extras = [(evidence, EVIDENCE), (attachments, ATTACHMENTS)]
         .into_iter()
@@ -185,6 +187,21 @@ fn offered(cx: &Context, policy: &ClientPolicy, ask: &Ask) -> Vec<ConsentItem> {
         .chain(extras.map(|(_, value)| ConsentItem::new(value)))
         .chain(other_recipients(cx, policy, ask))
         .collect()
+}
+
+/// A claim has one box, however many requests name it.
+fn offer(
+    items: &mut IndexMap<String, ConsentItem>,
+    value: &str,
+    essential: bool,
+    purpose: Option<&str>,
+) {
+    let item = (items.entry(value.to_owned())).or_insert_with(|| ConsentItem::new(value));
+    item.essential |= essential;
+    if let Some(purpose) = purpose.filter(|purpose| !item.purposes.iter().any(|own| own == purpose))
+    {
+        item.purposes.push(purpose.to_owned());
+    }
 }
 
 /// Those beside the client who would get the verified claims.

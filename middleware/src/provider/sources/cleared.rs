@@ -1,0 +1,70 @@
+//! A source that may leave, whoever made it.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::assurance::Release;
+use crate::provider::audit::Disclosure;
+
+pub(in crate::provider) struct Cleared {
+    pub(in crate::provider) origin: Origin,
+    pub(in crate::provider) body: Body,
+    /// Its `verified_claims` in the syntax of a request. `None` if it holds none.
+    pub(in crate::provider) look_ahead: Option<Value>,
+    /// The ordinary claims that `_claim_names` is to assign to it.
+    pub(in crate::provider) plain: Vec<String>,
+    /// All that it gives away.
+    pub(in crate::provider) disclosure: Disclosure,
+}
+
+/// Which source it is, in words that still hold when it is read again.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(in crate::provider) enum Origin {
+    /// The layer's own records.
+    Own,
+    /// Another party, under the name that the directory gave it.
+    Party(String),
+}
+
+/// A member of `_claim_sources`.
+#[derive(Serialize)]
+pub(in crate::provider) enum Body {
+    #[serde(rename = "JWT")]
+    Assertion(String),
+    #[serde(untagged)]
+    Endpoint {
+        endpoint: String,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        access_token: Option<String>,
+    },
+}
+
+impl Cleared {
+    pub(in crate::provider) fn new(origin: Origin, body: Body) -> Self {
+        Self {
+            origin,
+            body,
+            look_ahead: None,
+            plain: Vec::new(),
+            disclosure: Disclosure::default(),
+        }
+    }
+
+    pub(super) fn note_release(&mut self, released: &Release<'_>) {
+        self.disclosure.add(Disclosure::of(released));
+    }
+
+    pub(in crate::provider) fn note_plain(&mut self, name: &str) {
+        self.plain.push(name.to_owned());
+        self.disclosure.claims.insert(name.to_owned());
+    }
+}
+
+impl Origin {
+    pub(super) fn name(&self) -> &str {
+        match self {
+            Self::Own => "own",
+            Self::Party(name) => name,
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! The layer's own endpoint for distributed claims.
+//!
+//! A token stands for one source of one grant. The source itself is not stored: it is read and
+//! judged again when it is fetched.
+
+use bytes::Bytes;
+use http::{HeaderValue, Method, Response, StatusCode, header, request};
+use serde::{Deserialize, Serialize};
+
+use super::{Body, Cleared, Occasion, Origin};
+use crate::jose::secret;
+use crate::provider::failure::Failure;
+use crate::provider::grant::Grant;
+use crate::provider::{AuditEvent, Channel, Context};
+use crate::store::{Item, Pool};
+use crate::web::{self, response};
+
+pub(in crate::provider) const PATH: &str = "/claimlayer/source";
+
+#[derive(Serialize, Deserialize)]
+struct Hosted {
+    grant: Grant,
+    subject: String,
+    /// Whether it answers the request for UserInfo, rather than that for the ID token.
+    userinfo: bool,
+    origin: Origin,
+}
+
+impl Item for Hosted {
+    const KIND: &'static str = "hosted claim source";
+    const POOL: Pool = Pool::Kept;
+}
+
+/// Replaces a source's content with the layer's endpoint and a token for it.
+pub(super) async fn host(occasion: Occasion<'_>, source: &mut Cleared) -> Result<(), Failure> {
+    if matches!(source.body, Body::Endpoint { .. }) {
+        return Ok(());
+    }
+    let (cx, token) = (occasion.cx, secret::random());
+    let hosted = Hosted {
+        grant: occasion.grant.clone(),
+        subject: occasion.subject.to_owned(),
+        userinfo: occasion.channel == Channel::UserInfo,
+        origin: source.origin.clone(),
+    };
+    (cx.store.put(&token, &hosted, cx.sources.token_lifetime)).await?;
+    source.body = Body::Endpoint {
+        endpoint: cx.issuer.join(PATH),
+        access_token: Some(token),
+    };
+    Ok(())
+}
+
+pub(in crate::provider) async fn serve(
+    cx: &Context,
+    head: &request::Parts,
+) -> Result<Response<Bytes>, Failure> {
+    if head.method != Method::GET {
+        return Err(Failure::invalid_request("use GET").with_status(StatusCode::METHOD_NOT_ALLOWED));
+    }
+    let hosted = match web::authorization(&head.headers, "Bearer") {
+        Some(token) => cx.store.get::<Hosted>(token).await?,
+        None => None,
+    };
+    let Some(hosted) = hosted else {
+        return Ok(unauthorized());
+    };
+    let channel = match hosted.userinfo {
+        true => Channel::UserInfo,
+        false => Channel::IdToken,
+    };
+    let source = match Occasion::new(cx, &hosted.grant, &hosted.subject, channel) {
+        Some(occasion) => occasion.find(&hosted.origin).await?,
+        None => None,
+    };
+    let Some((answer, mut disclosure)) =
+        source.and_then(|it| Some((render(it.body)?, it.disclosure)))
+    else {
+        let why = "the source is gone, or the client may no longer have it";
+        return Err(Failure::new("not_found", why).with_status(StatusCode::NOT_FOUND));
+    };
+    disclosure.sources.push(hosted.origin.name().to_owned());
+    AuditEvent::new(
+        &hosted.grant,
+        &hosted.subject,
+        Channel::ClaimSource,
+        disclosure,
+    )
+    .report(cx);
+    Ok(answer)
+}
+
+fn render(body: Body) -> Option<Response<Bytes>> {
+    match body {
+        Body::Assertion(jwt) => Some(response::with_type(StatusCode::OK, "application/jwt", jwt)),
+        Body::Endpoint { .. } => None,
+    }
+}
+
+fn unauthorized() -> Response<Bytes> {
+    let why = "send the source's own access_token as a Bearer token, before it expires";
+    let mut answer = Failure::new("invalid_token", why)
+        .with_status(StatusCode::UNAUTHORIZED)
+        .to_json();
+    answer.headers_mut().insert(
+        header::WWW_AUTHENTICATE,
+        HeaderValue::from_static(r#"Bearer error="invalid_token""#),
+    );
+    answer
+}

@@ -1,0 +1,208 @@
+//! Whether another party's source may be passed on. It cannot be trimmed, so it goes whole or not
+//! at all.
+
+use std::time::SystemTime;
+
+use indexmap::IndexSet;
+use serde_json::{Map, Value, json};
+use url::Url;
+
+use super::claims_provider::TYPE;
+use super::source::{ClaimSource, Content, RemoteSource};
+use super::{Body, Cleared, Origin, PlainClaim};
+use crate::assurance::{Allowance, Record, Release, VerifiedClaimsRequest};
+use crate::jose::{Jws, Registered};
+use crate::provider::id_token::LEEWAY;
+use crate::web;
+
+/// The members of an assertion that are about the assertion rather than the person.
+const ENVELOPE: [&str; 7] = ["iss", "sub", "aud", "exp", "nbf", "iat", "jti"];
+
+/// What is requested, allowed and consented to, for one answer.
+pub(super) struct Terms<'a> {
+    pub(super) client_id: &'a str,
+    pub(super) verified: Option<(&'a VerifiedClaimsRequest, &'a Allowance)>,
+    pub(super) plain: Vec<&'a PlainClaim>,
+    pub(super) now: SystemTime,
+}
+
+pub(super) enum Withheld {
+    /// It holds more than this client is to get, which is an everyday matter.
+    HoldsMore,
+    /// No client could use it.
+    Unfit(&'static str),
+}
+
+impl Terms<'_> {
+    pub(super) fn vet(&self, source: ClaimSource) -> Result<Cleared, Withheld> {
+        let origin = Origin::Party(source.name);
+        let cleared = match source.content {
+            Content::Signed(jwt) => self.vet_signed(origin, jwt),
+            Content::Remote(remote) => self.vet_remote(origin, remote),
+        }?;
+        match cleared.look_ahead.is_none() && cleared.plain.is_empty() {
+            true => Err(Withheld::Unfit("it holds no claim")),
+            false => Ok(cleared),
+        }
+    }
+
+    /// The signature is the client's to check, since only the client knows whom it trusts.
+    fn vet_signed(&self, origin: Origin, jwt: String) -> Result<Cleared, Withheld> {
+        let mut claims = self.open(&jwt)?;
+        claims.retain(|name, _| !ENVELOPE.contains(&name.as_str()));
+        let mut cleared = Cleared::new(origin, Body::Assertion(jwt));
+        match claims.remove("verified_claims") {
+            Some(Value::Array(elements)) => self.cover_verified(&elements, &mut cleared)?,
+            Some(element) => self.cover_verified(&[element], &mut cleared)?,
+            None => {}
+        }
+        for (name, value) in &claims {
+            self.cover_plain(name, Some(value), &mut cleared)?;
+        }
+        Ok(cleared)
+    }
+
+    fn vet_remote(&self, origin: Origin, remote: RemoteSource) -> Result<Cleared, Withheld> {
+        let is_secure = Url::parse(&remote.endpoint).is_ok_and(|url| {
+            url.scheme() == "https" || (url.scheme() == "http" && web::is_loopback(&url))
+        });
+        if !is_secure {
+            return Err(Withheld::Unfit("its endpoint is not an https URL"));
+        }
+        let body = Body::Endpoint {
+            endpoint: remote.endpoint,
+            access_token: remote.access_token,
+        };
+        let mut cleared = Cleared::new(origin, body);
+        // The values are unknown. An empty text meets no useful constraint, so those fail closed.
+        let elements: Vec<_> = (remote.verified.iter())
+            .map(|(verification, names)| {
+                let claims: Value = names.iter().map(|name| (name, "")).collect();
+                json!({"verification": verification, "claims": claims})
+            })
+            .collect();
+        if !elements.is_empty() {
+            self.cover_verified(&elements, &mut cleared)?;
+        }
+        for name in &remote.claims {
+            self.cover_plain(name, None, &mut cleared)?;
+        }
+        Ok(cleared)
+    }
+
+    /// The payload of an assertion that this client could accept.
+    fn open(&self, jwt: &str) -> Result<Map<String, Value>, Withheld> {
+        const UNREADABLE: Withheld = Withheld::Unfit("it is not a signed JWT");
+        let jws = Jws::parse(jwt).map_err(|_| UNREADABLE)?;
+        let registered = Registered::parse(jws.payload()).map_err(|_| UNREADABLE)?;
+        let claims: Map<_, _> = serde_json::from_slice(jws.payload()).map_err(|_| UNREADABLE)?;
+        let is_blank = |text: Option<&str>| text.is_none_or(str::is_empty);
+        let problem = if has_repeated_member(jws.payload(), &claims) {
+            "it repeats a member, which could hide a value"
+        } else if is_blank(registered.iss.as_deref()) {
+            "it has no iss"
+        } else if registered.check_times(self.now, LEEWAY).is_err() {
+            "it has expired or is not valid yet"
+        } else if !claims.contains_key("verified_claims") {
+            let is_for_others = (registered.aud).is_some_and(|aud| !aud.contains(self.client_id));
+            return (!is_for_others)
+                .then_some(claims)
+                .ok_or(Withheld::HoldsMore);
+        } else if !jws.header.has_type(TYPE) || is_blank(registered.sub.as_deref()) {
+            "verified claims need a sub, and the typ provided-claims+jwt"
+        } else if claims.contains_key("exp") || claims.contains_key("aud") {
+            "verified claims must come without exp and aud"
+        } else {
+            return Ok(claims);
+        };
+        Err(Withheld::Unfit(problem))
+    }
+
+    /// An element is covered if the filter would release exactly that element.
+    fn cover_verified(&self, held: &[Value], cleared: &mut Cleared) -> Result<(), Withheld> {
+        const MALFORMED: Withheld = Withheld::Unfit("its verified_claims is empty or malformed");
+        let (request, allowance) = self.verified.ok_or(Withheld::HoldsMore)?;
+        if held.is_empty() {
+            return Err(MALFORMED);
+        }
+        for element in held {
+            let record = [Record::from_json(element.clone()).map_err(|_| MALFORMED)?];
+            let released = (request.filter(&record, allowance, self.now))
+                .filter(|released| elements(released).contains(element))
+                .ok_or(Withheld::HoldsMore)?;
+            cleared.note_release(&released);
+        }
+        cleared.look_ahead = Some(look_ahead(held));
+        Ok(())
+    }
+
+    fn cover_plain(
+        &self,
+        name: &str,
+        value: Option<&Value>,
+        cleared: &mut Cleared,
+    ) -> Result<(), Withheld> {
+        if !(self.plain.iter()).any(|claim| claim.name == name && claim.accepts(value)) {
+            return Err(Withheld::HoldsMore);
+        }
+        cleared.note_plain(name);
+        Ok(())
+    }
+}
+
+impl Withheld {
+    pub(super) fn log(&self, source: &str) {
+        match self {
+            Self::HoldsMore => tracing::info!(
+                source,
+                "withheld a claim source that holds more than is requested, allowed and consented to"
+            ),
+            Self::Unfit(cause) => {
+                tracing::warn!(source, cause, "withheld an unusable claim source")
+            }
+        }
+    }
+}
+
+pub(super) fn elements(released: &Release<'_>) -> Vec<Value> {
+    match serde_json::to_value(released) {
+        Ok(Value::Array(elements)) => elements,
+        other => other.into_iter().collect(),
+    }
+}
+
+/// Describes released elements in the syntax of a request (section 6.1), by names and categories
+/// alone: the description may travel where the values do not.
+pub(super) fn look_ahead(elements: &[Value]) -> Value {
+    let all = |pointer| elements.iter().filter_map(move |it| it.pointer(pointer));
+    let mut verification = Map::new();
+    for (name, pointer) in [
+        ("trust_framework", "/verification/trust_framework"),
+        ("assurance_level", "/verification/assurance_level"),
+    ] {
+        let values: IndexSet<_> = all(pointer).filter_map(Value::as_str).collect();
+        match Vec::from_iter(values).as_slice() {
+            [] => {}
+            [value] => drop(verification.insert(name.into(), json!({"value": value}))),
+            values => drop(verification.insert(name.into(), json!({"values": values}))),
+        }
+    }
+    let evidence = all("/verification/evidence").filter_map(Value::as_array);
+    let kinds: IndexSet<_> = (evidence.flatten())
+        .filter_map(|entry| entry.get("type")?.as_str())
+        .collect();
+    if !kinds.is_empty() {
+        let filters = kinds.iter().map(|kind| json!({"type": {"value": kind}}));
+        verification.insert("evidence".into(), filters.collect());
+    }
+    let claims: Value = (all("/claims").filter_map(Value::as_object))
+        .flat_map(|claims| claims.keys().map(|name| (name, Value::Null)))
+        .collect();
+    json!({"verification": verification, "claims": claims})
+}
+
+/// Parsing keeps only the last of two equal names, and then a colon of the text is missing.
+fn has_repeated_member(text: &[u8], parsed: &Map<String, Value>) -> bool {
+    let colons = |text: &[u8]| text.iter().filter(|byte| **byte == b':').count();
+    colons(text) > colons(crate::json::to_string(parsed).as_bytes())
+}
