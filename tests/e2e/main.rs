@@ -11,4 +11,5 @@ mod bearer;
 mod fetch;
 mod login;
 mod provider;
+mod store;
 mod verifier;
