@@ -6,7 +6,7 @@ use jiff::{civil, fmt::temporal::Pieces};
 use serde_json::Value;
 
 /// Text that two values share exactly when they are equal as JSON.
-pub(super) fn canonical(value: &Value) -> String {
+pub(crate) fn canonical(value: &Value) -> String {
     let mut value = value.clone();
     normalise(&mut value);
     value.to_string()

@@ -34,12 +34,14 @@ mod request;
 mod supported;
 
 pub use allowance::Allowance;
+pub(crate) use comparison::canonical;
 #[cfg(feature = "relying-party")]
 pub(crate) use filter::Accepted;
 pub use filter::{Omission, Reason, Release};
 pub use model::*;
-pub(crate) use names::{base_name, folded as folded_name};
+pub(crate) use names::{Pointer, base_name, folded as folded_name};
 pub use record::{Record, RecordError};
+pub(crate) use request::Fault as RequestFault;
 pub use request::{
     ClaimsRequest, RequestError, RequestLimits, RequestedClaim, VerifiedClaimsRequest,
 };

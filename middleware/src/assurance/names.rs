@@ -22,18 +22,18 @@ pub(super) fn order(left: &str, right: &str) -> Ordering {
 
 /// A JSON pointer (RFC 6901) that lives on the stack and costs nothing until it is shown.
 #[derive(Clone, Copy)]
-pub(super) enum Pointer<'a> {
+pub(crate) enum Pointer<'a> {
     Root,
     Member(&'a Pointer<'a>, &'a str),
     Index(&'a Pointer<'a>, usize),
 }
 
 impl<'a> Pointer<'a> {
-    pub(super) fn member(&'a self, name: &'a str) -> Self {
+    pub(crate) fn member(&'a self, name: &'a str) -> Self {
         Self::Member(self, name)
     }
 
-    pub(super) fn index(&'a self, index: usize) -> Self {
+    pub(crate) fn index(&'a self, index: usize) -> Self {
         Self::Index(self, index)
     }
 }

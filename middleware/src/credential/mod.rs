@@ -20,6 +20,7 @@ pub(crate) mod jwt_vp;
 #[cfg(feature = "json-ld")]
 pub(crate) mod ldp;
 pub(crate) mod plain_jwt;
+pub(crate) mod request;
 pub(crate) mod sd_jwt;
 pub(crate) mod signed_key_set;
 pub(crate) mod status_list;

@@ -35,7 +35,7 @@ impl fmt::Display for RequestError {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub(super) enum Fault {
+pub(crate) enum Fault {
     #[error("is not valid JSON (line {line}, column {column})")]
     NotJson { line: usize, column: usize },
     #[error("is larger than the limit of {0} bytes")]
@@ -53,7 +53,7 @@ pub(super) enum Fault {
 }
 
 impl Fault {
-    pub(super) fn at(self, pointer: &Pointer<'_>) -> RequestError {
+    pub(crate) fn at(self, pointer: &Pointer<'_>) -> RequestError {
         RequestError {
             pointer: pointer.to_string(),
             fault: self,

@@ -53,7 +53,7 @@ impl RequestLimits {
         Self { elements, ..self }
     }
 
-    pub(super) fn parse(&self, text: &str) -> Result<Value, RequestError> {
+    pub(crate) fn parse(&self, text: &str) -> Result<Value, RequestError> {
         self.admit_size(text.len())?;
         let json = serde_json::from_str(text).map_err(|error| {
             // serde_json has no other way to tell this error from one of syntax.
@@ -71,12 +71,12 @@ impl RequestLimits {
         Ok(json)
     }
 
-    pub(super) fn admit(&self, json: &Value) -> Result<(), RequestError> {
+    pub(crate) fn admit(&self, json: &Value) -> Result<(), RequestError> {
         self.admit_depth(json, 0, &Pointer::Root)?;
         self.admit_size(json.to_string().len())
     }
 
-    pub(super) fn admit_elements(
+    pub(crate) fn admit_elements(
         &self,
         count: usize,
         at: &Pointer<'_>,

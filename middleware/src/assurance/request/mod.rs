@@ -13,7 +13,7 @@ use serde_json::Value;
 
 use super::{allowance::Gate, names::Pointer};
 use ask::Element;
-use error::Fault;
+pub(crate) use error::Fault;
 pub use error::RequestError;
 pub use limits::RequestLimits;
 
