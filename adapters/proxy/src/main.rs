@@ -1,3 +1,78 @@
-//! The `claimlayer` binary.
+//! The `claimlayer` binary: a reverse proxy for OpenID providers in any language, and its tools.
 
-fn main() {}
+mod admin;
+mod check;
+mod config;
+mod filter;
+mod input;
+mod keys;
+mod logs;
+mod outcome;
+mod records;
+mod serve;
+mod verify;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use outcome::Stop;
+
+const CONVENTIONS: &str = "\
+Results go to standard output as JSON, and messages to standard error.
+A FILE of - is standard input.
+
+Exit status:
+  0  done, or valid
+  1  refused: an invalid request, a token that fails
+  2  could not run: usage, an unreadable file, bad configuration";
+
+/// Verified identity claims for an unmodified OpenID provider.
+#[derive(Parser)]
+#[command(name = "claimlayer", version, after_help = CONVENTIONS)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Serve(serve::Serve),
+    Check(check::Check),
+    Filter(filter::Filter),
+    Verify(verify::Verify),
+    /// Manage the signing keys.
+    #[command(subcommand)]
+    Keys(keys::Command),
+}
+
+fn main() -> ExitCode {
+    let command = Arguments::parse().command;
+    if !matches!(command, Command::Serve(_)) {
+        logs::for_terminal();
+    }
+    let outcome = match command {
+        Command::Serve(serve) => serve.run(),
+        Command::Check(check) => block_on(1, check.run()),
+        Command::Filter(filter) => filter.run(),
+        Command::Verify(verify) => block_on(1, verify.run()),
+        Command::Keys(keys) => keys.run(),
+    };
+    outcome.map_or_else(Stop::report, |()| ExitCode::SUCCESS)
+}
+
+fn block_on(workers: usize, work: impl Future<Output = Result<(), Stop>>) -> Result<(), Stop> {
+    use tokio::runtime::Builder;
+    // One worker needs no work stealing, and is faster without it.
+    let runtime = match workers {
+        1 => Builder::new_current_thread().enable_all().build(),
+        _ => (Builder::new_multi_thread().worker_threads(workers))
+            .enable_all()
+            .build(),
+    };
+    let runtime = runtime.map_err(|cause| Stop::unable(format!("cannot start: {cause}")))?;
+    let outcome = runtime.block_on(work);
+    // A name lookup that hangs must not hold up the exit.
+    runtime.shutdown_background();
+    outcome
+}

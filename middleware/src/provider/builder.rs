@@ -210,7 +210,7 @@ impl ProviderBuilder {
         let records = self
             .records
             .unwrap_or_else(|| Arc::new(MemoryRecords::new()));
-        if !allowed.is_empty() {
+        if !allowed.is_empty() && !records.supported_may_grow() {
             self.supported.clone().or(records.supported()).validate()?;
         }
         if self

@@ -19,6 +19,12 @@ pub trait RecordSource: Send + Sync + 'static {
     fn supported(&self) -> Supported {
         Supported::new()
     }
+
+    /// Whether [`supported`](Self::supported) follows records that change while serving. The
+    /// provider may then be built while the lists are still incomplete, as they are with no records.
+    fn supported_may_grow(&self) -> bool {
+        false
+    }
 }
 
 #[async_trait]
@@ -29,6 +35,10 @@ impl<R: RecordSource + ?Sized> RecordSource for Arc<R> {
 
     fn supported(&self) -> Supported {
         (**self).supported()
+    }
+
+    fn supported_may_grow(&self) -> bool {
+        (**self).supported_may_grow()
     }
 }
 

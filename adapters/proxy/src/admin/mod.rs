@@ -1,0 +1,116 @@
+//! The admin listener: health and metrics for anyone who can reach it, the rest for its token.
+
+mod call;
+mod prometheus;
+
+use std::path::PathBuf;
+
+use aws_lc_rs::constant_time::verify_slices_are_equal;
+use aws_lc_rs::digest::{Digest, SHA256, digest};
+use claimlayer::provider::Provider;
+use http::{HeaderMap, HeaderValue, Method, Request, Response, StatusCode, header};
+use hyper::body::Incoming;
+use metrics_exporter_prometheus::PrometheusHandle;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+pub(crate) use prometheus::record_metrics;
+
+use crate::config::{Address, Config, Secret};
+use crate::outcome::Stop;
+use crate::serve::{Body, Peer, Site};
+use call::{Call, Refusal};
+
+/// The `[admin]` table.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Settings {
+    pub(crate) listen: Address,
+    token: Option<Secret>,
+    token_file: Option<PathBuf>,
+}
+
+pub(crate) struct Admin {
+    /// Digests are compared, so that the time taken does not even tell the token's length.
+    token: Option<Digest>,
+    provider: Provider,
+    metrics: PrometheusHandle,
+}
+
+/// The routes behind the token. Each has a module with one function from a [`Call`] to JSON.
+async fn route(method: &Method, path: &str, call: Call<'_>) -> Result<Value, Refusal> {
+    match (method.as_str(), path) {
+        ("GET", "/status") => Ok(json!({
+            "issuer": call.provider.issuer(),
+            "version": env!("CARGO_PKG_VERSION"),
+        })),
+        _ => Err(Refusal::new(
+            StatusCode::NOT_FOUND,
+            "not_found",
+            "there is no admin route with this method and path",
+        )),
+    }
+}
+
+impl Settings {
+    /// Without a token, only health and metrics answer.
+    pub(crate) fn token(&self, config: &Config) -> Result<Option<Secret>, Stop> {
+        if self.listen.0 == config.listen.0 && self.listen.0.port() != 0 {
+            return Err(config.fault("admin.listen", "it must differ from listen"));
+        }
+        config.bearer_token("admin", self.token.as_ref(), self.token_file.as_deref())
+    }
+}
+
+impl Admin {
+    pub(crate) fn new(
+        token: Option<Secret>,
+        provider: Provider,
+        metrics: PrometheusHandle,
+    ) -> Self {
+        Self {
+            token: token.map(|token| digest(&SHA256, token.expose().as_bytes())),
+            provider,
+            metrics,
+        }
+    }
+
+    fn admits(&self, headers: &HeaderMap) -> bool {
+        let presented = (headers.get(header::AUTHORIZATION))
+            .and_then(|line| line.to_str().ok()?.split_once(' '))
+            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
+            .map(|(_, token)| digest(&SHA256, token.trim().as_bytes()));
+        (self.token.zip(presented)).is_some_and(|(own, theirs)| {
+            verify_slices_are_equal(own.as_ref(), theirs.as_ref()).is_ok()
+        })
+    }
+}
+
+impl Site for Admin {
+    async fn answer(&self, request: Request<Incoming>, _: &Peer) -> Response<Body> {
+        let (head, body) = request.into_parts();
+        match (head.method.as_str(), head.uri.path()) {
+            ("GET" | "HEAD", "/health") => Body::json(StatusCode::OK, &json!({"status": "ok"})),
+            ("GET" | "HEAD", "/metrics") => Body::answer(
+                StatusCode::OK,
+                prometheus::MEDIA_TYPE,
+                self.metrics.render(),
+            ),
+            _ if !self.admits(&head.headers) => unauthorized(),
+            (_, path) => match route(&head.method, path, Call::new(&self.provider, body)).await {
+                Ok(json) => Body::json(StatusCode::OK, &json),
+                Err(refusal) => refusal.to_response(),
+            },
+        }
+    }
+}
+
+fn unauthorized() -> Response<Body> {
+    let description = "send admin.token as a Bearer token";
+    let mut response = Body::error(StatusCode::UNAUTHORIZED, "invalid_token", description);
+    let challenge = HeaderValue::from_static("Bearer");
+    response
+        .headers_mut()
+        .insert(header::WWW_AUTHENTICATE, challenge);
+    response
+}

@@ -1,0 +1,130 @@
+//! `claimlayer check`.
+
+mod provider;
+
+use claimlayer::jose::{Algorithm, Keys};
+use claimlayer::provider::RecordSource;
+use serde::Serialize;
+
+use crate::config::{Config, ConfigFile};
+use crate::input::Input;
+use crate::keys::KeyFile;
+use crate::outcome::{self, Stop};
+use crate::records::People;
+use crate::serve::{Forwarding, Upstream};
+
+/// Test the configuration, the records, the store and the provider, and say what to fix.
+///
+/// It creates no file and opens no port, so it can run beside a serving proxy. It exits 2 if a
+/// file is wrong, so that `serve` would not start, and 1 if it finds any other problem, such as
+/// a provider that is down or calls itself by another issuer.
+#[derive(clap::Args)]
+pub(crate) struct Check {
+    #[command(flatten)]
+    config: ConfigFile,
+}
+
+#[derive(Default, Serialize)]
+struct Findings {
+    ok: bool,
+    /// What makes logins fail or lose claims.
+    problems: Vec<String>,
+    /// What is worth knowing.
+    notes: Vec<String>,
+}
+
+impl Check {
+    pub(crate) async fn run(self) -> Result<(), Stop> {
+        let config = self.config.load()?;
+        let mut findings = Findings::default();
+        let keys = findings.keys(&config)?;
+        // The records' flaws are told once, below.
+        let layer =
+            tracing::subscriber::with_default(tracing::subscriber::NoSubscriber::new(), || {
+                config.layer()
+            })?;
+        let stand_in = || Keys::generate_for([Algorithm::ES256]).map_err(Stop::unable);
+        config.build(layer.keys(keys.clone().map_or_else(stand_in, Ok)?))?;
+        config.listener_tls()?;
+        if let Some(admin) = &config.admin {
+            admin.token(&config)?;
+        }
+        let (forwarding, upstream) = (Forwarding::new(&config)?, Upstream::new(&config)?);
+
+        findings.records(&config).await?;
+        findings.store(&config).await?;
+        provider::check(
+            &config,
+            &forwarding,
+            &upstream,
+            keys.as_ref(),
+            &mut findings,
+        )
+        .await;
+        findings.report()
+    }
+}
+
+impl Findings {
+    fn keys(&mut self, config: &Config) -> Result<Option<Keys>, Stop> {
+        let path = config.key_file();
+        if !path.exists() {
+            self.notes.push(format!(
+                "{}: serve will create the key file",
+                path.display()
+            ));
+            return Ok(None);
+        }
+        Ok(Some(KeyFile::open(&path)?.keys()))
+    }
+
+    async fn records(&mut self, config: &Config) -> Result<(), Stop> {
+        if let Some(service) = config.record_service()
+            && let Err(cause) = service?.records("claimlayer-check").await
+        {
+            self.problems
+                .push(format!("claims.url: the record service fails: {cause}"));
+        }
+        let Some(path) = config.record_file() else {
+            return Ok(());
+        };
+        let input = Input::read(&path)?;
+        let people = match input.is_blank() {
+            true => People::default(),
+            false => People::parse(&input)?,
+        };
+        let (name, count) = (input.name(), people.records.len());
+        self.notes.push(format!("{name}: people listed: {count}"));
+        if people.skipped > 0 {
+            self.problems.push(format!(
+                "{name}: records that cannot be used: {}; the warnings give their places",
+                people.skipped
+            ));
+        }
+        self.notes.extend(config.discovery_gap(people.supported));
+        Ok(())
+    }
+
+    async fn store(&mut self, config: &Config) -> Result<(), Stop> {
+        match config.sqlite_file()? {
+            Some(file) if !file.exists() => {
+                self.notes
+                    .push(format!("{}: serve will create the store", file.display()));
+            }
+            _ => {
+                let failure = config.open_store().await.err();
+                self.problems.extend(failure.map(|cause| cause.to_string()));
+            }
+        }
+        Ok(())
+    }
+
+    fn report(mut self) -> Result<(), Stop> {
+        self.ok = self.problems.is_empty();
+        outcome::print(&self)?;
+        match self.ok {
+            true => Ok(()),
+            false => Err(Stop::refused(self.problems.join("\nerror: "))),
+        }
+    }
+}

@@ -1,0 +1,145 @@
+//! The configuration file. Each table has a module, which turns it into calls on the builder.
+
+mod claims;
+mod clients;
+mod discovery;
+mod limits;
+mod network;
+mod scopes;
+mod secret;
+mod store;
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::num::{NonZeroU16, NonZeroU32};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use claimlayer::provider::{Provider, ProviderBuilder};
+use serde::Deserialize;
+
+pub(crate) use network::{Address, Network, Origin, Timeouts};
+pub(crate) use secret::Secret;
+
+use crate::input::Input;
+use crate::logs::Log;
+use crate::outcome::Stop;
+
+/// The `--config` option.
+#[derive(clap::Args)]
+pub(crate) struct ConfigFile {
+    /// The configuration, in TOML. Paths in it are relative to it.
+    #[arg(long, value_name = "FILE")]
+    config: PathBuf,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Config {
+    pub(crate) listen: Address,
+    pub(crate) issuer: String,
+    pub(crate) upstream: Origin,
+    upstream_ca: Option<PathBuf>,
+    tls_cert: Option<PathBuf>,
+    tls_key: Option<PathBuf>,
+    #[serde(default)]
+    pub(crate) trusted_proxies: Vec<Network>,
+    pub(crate) workers: Option<NonZeroU16>,
+    store: Option<Secret>,
+    keys: Option<PathBuf>,
+    code_lifetime_seconds: Option<Seconds>,
+    grant_lifetime_seconds: Option<Seconds>,
+
+    claims: Option<claims::Claims>,
+    #[serde(default)]
+    clients: BTreeMap<String, clients::Client>,
+    #[serde(default)]
+    scopes: BTreeMap<String, scopes::Scope>,
+    #[serde(default)]
+    discovery: discovery::Discovery,
+    #[serde(default)]
+    pub(crate) limits: limits::Limits,
+    #[serde(default)]
+    pub(crate) timeouts: Timeouts,
+    #[serde(default)]
+    pub(crate) log: Log,
+    pub(crate) admin: Option<crate::admin::Settings>,
+
+    #[serde(skip)]
+    name: String,
+    #[serde(skip)]
+    folder: PathBuf,
+}
+
+/// A duration under a key that ends in `seconds`.
+#[derive(Clone, Copy, Deserialize)]
+#[serde(transparent)]
+pub(crate) struct Seconds(NonZeroU32);
+
+impl ConfigFile {
+    pub(crate) fn load(&self) -> Result<Config, Stop> {
+        let input = Input::read(&self.config)?;
+        Ok(Config {
+            name: input.name().to_owned(),
+            folder: self.config.parent().unwrap_or(Path::new("")).to_owned(),
+            ..input.toml()?
+        })
+    }
+}
+
+impl Config {
+    /// The provider layer as configured, still without its keys and store.
+    pub(crate) fn layer(&self) -> Result<ProviderBuilder, Stop> {
+        let mut layer = Provider::builder(&self.issuer)
+            .back_channel(self.upstream.as_str())
+            .fetch_policy(self.fetch_policy()?);
+        if let Some(lifetime) = self.code_lifetime_seconds {
+            layer = layer.code_lifetime(lifetime.into());
+        }
+        if let Some(lifetime) = self.grant_lifetime_seconds {
+            layer = layer.grant_lifetime(lifetime.into());
+        }
+        layer = limits::apply(self, layer);
+        layer = discovery::apply(self, layer);
+        layer = claims::apply(self, layer)?;
+        layer = scopes::apply(self, layer)?;
+        layer = clients::apply(self, layer)?;
+        Ok(layer)
+    }
+
+    /// Has the library check the whole, and puts the file's name to what it finds.
+    pub(crate) fn build(&self, layer: ProviderBuilder) -> Result<Provider, Stop> {
+        (layer.build()).map_err(|cause| Stop::unable(format!("{}: {cause}", self.name)))
+    }
+
+    pub(crate) fn key_file(&self) -> PathBuf {
+        self.path(self.keys.as_deref().unwrap_or(Path::new("keys.json")))
+    }
+
+    /// An error that names this file and a key in it.
+    pub(crate) fn fault(&self, key: impl Display, cause: impl Display) -> Stop {
+        Stop::unable(format!("{}: {key}: {cause}", self.name))
+    }
+
+    /// Reads the file that `key` names.
+    pub(crate) fn read(&self, key: impl Display, file: &Path) -> Result<Input, Stop> {
+        Input::read(&self.path(file)).map_err(|cause| self.fault(key, cause))
+    }
+
+    /// Where a path in the file points.
+    pub(crate) fn path(&self, relative: &Path) -> PathBuf {
+        self.folder.join(relative)
+    }
+}
+
+impl From<Seconds> for Duration {
+    fn from(seconds: Seconds) -> Self {
+        Self::from_secs(seconds.0.get().into())
+    }
+}
+
+impl Seconds {
+    pub(crate) fn or(set: Option<Self>, default: u64) -> Duration {
+        set.map_or(Duration::from_secs(default), Duration::from)
+    }
+}

@@ -1,0 +1,171 @@
+//! Reads files as people save them. Every file that the binary reads comes through here.
+
+mod encoding;
+mod place;
+mod time;
+mod watched;
+
+use std::fmt::Display;
+use std::io::{self, Read};
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+
+pub(crate) use place::Place;
+pub(crate) use time::time;
+pub(crate) use watched::Watched;
+
+use crate::outcome::Stop;
+
+/// A file's text, with LF line ends, and its name for messages.
+pub(crate) struct Input {
+    name: String,
+    text: String,
+}
+
+impl Input {
+    /// Reads a file, or standard input for `-`.
+    pub(crate) fn read(path: &Path) -> Result<Self, Stop> {
+        if path == Path::new("-") {
+            return Self::standard_input();
+        }
+        let name = path.display().to_string();
+        let bytes = std::fs::read(path).map_err(|cause| unreadable(&name, &cause))?;
+        Self::decode(name, bytes)
+    }
+
+    /// Takes bytes that came some other way.
+    pub(crate) fn decode(name: impl Into<String>, bytes: Vec<u8>) -> Result<Self, Stop> {
+        let name = name.into();
+        match encoding::decode(bytes) {
+            Ok(text) => Ok(Self { name, text }),
+            Err(cause) => Err(Stop::unable(format!("{name}: {cause}"))),
+        }
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub(crate) fn text(&self) -> &str {
+        &self.text
+    }
+
+    pub(crate) fn is_blank(&self) -> bool {
+        self.text.trim().is_empty()
+    }
+
+    /// An error that names this file.
+    pub(crate) fn fault(&self, cause: impl Display) -> Stop {
+        Stop::unable(format!("{}: {cause}", self.name))
+    }
+
+    pub(crate) fn json<'a, T: Deserialize<'a>>(&'a self) -> Result<T, Stop> {
+        if self.is_blank() {
+            return Err(self.fault("it is empty, but must hold JSON"));
+        }
+        let describe = |key: &str, error: serde_json::Error| {
+            let (line, column) = (error.line(), error.column());
+            let message = error.to_string();
+            let suffix = format!(" at line {line} column {column}");
+            let cause = without_values(message.strip_suffix(&suffix).unwrap_or(&message));
+            let key = if error.is_data() {
+                key
+            } else {
+                "not valid JSON"
+            };
+            self.fault(at(Some(Place { line, column }), key, &cause))
+        };
+        let mut reader = serde_json::Deserializer::from_str(&self.text);
+        let value = serde_path_to_error::deserialize(&mut reader)
+            .map_err(|error| describe(&error.path().to_string(), error.into_inner()))?;
+        reader.end().map_err(|error| describe(".", error))?;
+        Ok(value)
+    }
+
+    pub(crate) fn toml<T: DeserializeOwned>(&self) -> Result<T, Stop> {
+        // The error's own `Display` shows the whole line, which may hold a secret.
+        let describe = |key: &str, error: &toml::de::Error| {
+            let span = error.span().filter(|span| span.end > 0);
+            let place = span.map(|span| Place::of(&self.text, span.start));
+            self.fault(at(place, key, &without_values(error.message())))
+        };
+        let reader = toml::Deserializer::parse(&self.text)
+            .map_err(|error| describe("not valid TOML", &error))?;
+        serde_path_to_error::deserialize(reader)
+            .map_err(|error| describe(&error.path().to_string(), error.inner()))
+    }
+
+    /// A compact token, which may be wrapped over lines, in quotes or after `Bearer `. A JSON
+    /// document is returned as it is.
+    pub(crate) fn token(&self) -> Result<String, Stop> {
+        let mut text = self.text.trim();
+        if text.starts_with(['{', '[']) {
+            return Ok(text.to_owned());
+        }
+        text = text.trim_matches(['"', '\'']).trim_start();
+        for label in ["authorization:", "bearer", "dpop"] {
+            if let Some((start, rest)) = text.split_at_checked(label.len())
+                && start.eq_ignore_ascii_case(label)
+                && (label.ends_with(':') || rest.starts_with(char::is_whitespace))
+            {
+                text = rest.trim_start();
+            }
+        }
+        match text.split_whitespace().collect::<String>() {
+            token if token.is_empty() => Err(self.fault("it is empty, but must hold a token")),
+            token => Ok(token),
+        }
+    }
+
+    fn standard_input() -> Result<Self, Stop> {
+        const NAME: &str = "standard input";
+        static TAKEN: AtomicBool = AtomicBool::new(false);
+        if TAKEN.swap(true, Ordering::Relaxed) {
+            return Err(Stop::unable("only one file can be -, the standard input"));
+        }
+        let mut bytes = Vec::new();
+        (io::stdin().read_to_end(&mut bytes)).map_err(|cause| unreadable(NAME, &cause))?;
+        Self::decode(NAME, bytes)
+    }
+}
+
+fn unreadable(name: &str, cause: &io::Error) -> Stop {
+    Stop::unable(format!("{name}: cannot be read: {cause}"))
+}
+
+fn at(place: Option<Place>, key: &str, cause: &str) -> String {
+    let place = place.map(|place| format!("{place}: ")).unwrap_or_default();
+    match key {
+        "." => format!("{place}{cause}"),
+        key => format!("{place}{}: {cause}", key.escape_debug()),
+    }
+}
+
+/// Keeps what serde expected, and drops the value that it quotes.
+fn without_values(message: &str) -> String {
+    let quotes_value = ["invalid type", "invalid value", "unknown variant"]
+        .iter()
+        .any(|start| message.starts_with(start));
+    match message.rsplit_once(", expected ") {
+        Some((_, expected)) if quotes_value => format!("expected {}", in_plain_words(expected)),
+        None if quotes_value => "this value is not allowed here".to_owned(),
+        _ => (message.replacen("unknown field", "unknown key", 1))
+            .replacen("missing field", "missing key", 1)
+            .replace(char::is_control, " "),
+    }
+}
+
+fn in_plain_words(expected: &str) -> &str {
+    match expected {
+        "u8" | "u16" | "u32" | "u64" | "usize" => "a whole number",
+        "a sequence" => "a list",
+        "a boolean" => "true or false",
+        "path string" => "a file name",
+        _ if expected.starts_with("a nonzero") => "a whole number above 0",
+        _ if expected.starts_with("struct ") || expected == "a map" => "keys with values",
+        _ => expected,
+    }
+}

@@ -1,0 +1,88 @@
+//! Records in a JSON file that may change while serving.
+
+use std::path::Path;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use claimlayer::assurance::{Record, Supported};
+use claimlayer::provider::RecordSource;
+use claimlayer::{BoxError, async_trait};
+
+use super::People;
+use crate::input::{Input, Watched};
+use crate::outcome::Stop;
+
+#[derive(Clone)]
+pub(crate) struct RecordFile(Arc<Mutex<State>>);
+
+struct State {
+    file: Watched,
+    people: People,
+}
+
+impl RecordFile {
+    /// A blank file holds nobody yet. Later on, blank means half written, and is not believed.
+    pub(crate) fn open(path: &Path) -> Result<Self, Stop> {
+        let mut file = Watched::new(path);
+        let people = match file.read()? {
+            input if input.is_blank() => People::default(),
+            input => load(&input)?,
+        };
+        Ok(Self(Arc::new(Mutex::new(State { file, people }))))
+    }
+
+    /// The state as the file is now. It blocks while a changed file is read.
+    fn current(&self) -> MutexGuard<'_, State> {
+        let mut state = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        match state.file.change().map(|input| load(&input?)) {
+            Some(Ok(people)) => state.people = people,
+            Some(Err(cause)) => {
+                tracing::error!(%cause, "the records file is invalid; its last good contents stay in use");
+                metrics::counter!("claimlayer_reload_failures_total", "file" => "records")
+                    .increment(1);
+            }
+            None => {}
+        }
+        state
+    }
+}
+
+#[async_trait]
+impl RecordSource for RecordFile {
+    async fn records(&self, subject: &str) -> Result<Vec<Record>, BoxError> {
+        if let Ok(state) = self.0.try_lock()
+            && state.file.is_unchanged()
+        {
+            return Ok(state.records(subject));
+        }
+        let (file, subject) = (self.clone(), subject.to_owned());
+        Ok(tokio::task::spawn_blocking(move || file.current().records(&subject)).await?)
+    }
+
+    fn supported(&self) -> Supported {
+        self.current().people.supported.clone()
+    }
+
+    fn supported_may_grow(&self) -> bool {
+        true
+    }
+}
+
+impl State {
+    fn records(&self, subject: &str) -> Vec<Record> {
+        (self.people.records.get(subject).cloned()).unwrap_or_default()
+    }
+}
+
+fn load(input: &Input) -> Result<People, Stop> {
+    let people = People::parse(input)?;
+    let (count, skipped) = (people.records.len(), people.skipped);
+    tracing::info!(
+        file = input.name(),
+        people = count,
+        skipped,
+        "read the records"
+    );
+    metrics::gauge!("claimlayer_records_people").set(count as f64);
+    metrics::gauge!("claimlayer_records_skipped").set(skipped as f64);
+    Ok(people)
+}

@@ -1,0 +1,9 @@
+//! The record sources that the configuration can name.
+
+mod file;
+mod people;
+mod service;
+
+pub(crate) use file::RecordFile;
+pub(crate) use people::People;
+pub(crate) use service::{RecordService, UrlTemplate};

@@ -1,0 +1,143 @@
+//! Records from the operator's HTTP service: 200 with records, 404 for none.
+
+use std::time::Duration;
+
+use claimlayer::assurance::Record;
+use claimlayer::provider::RecordSource;
+use claimlayer::{BoxError, async_trait};
+use http::{StatusCode, header};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use serde::Deserialize;
+use url::{Position, Url};
+
+use crate::config::Secret;
+use crate::input::Input;
+use crate::outcome::root_cause;
+
+const PLACEHOLDER: &str = "{sub}";
+/// All but the unreserved characters of RFC 3986, section 2.3.
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
+    .remove(b'-')
+    .remove(b'.')
+    .remove(b'_')
+    .remove(b'~');
+
+pub(crate) struct RecordService {
+    client: reqwest::Client,
+    url: UrlTemplate,
+    token: Option<Secret>,
+    timeout: Duration,
+    max_bytes: usize,
+}
+
+/// A URL with `{sub}` in its path or query.
+#[derive(Clone, Deserialize)]
+#[serde(try_from = "String")]
+pub(crate) struct UrlTemplate(String);
+
+impl RecordService {
+    pub(crate) fn new(
+        client: reqwest::Client,
+        url: UrlTemplate,
+        token: Option<Secret>,
+        timeout: Duration,
+        max_bytes: usize,
+    ) -> Self {
+        Self {
+            client,
+            url,
+            token,
+            timeout,
+            max_bytes,
+        }
+    }
+
+    async fn fetch(&self, url: Url) -> Result<Option<Vec<u8>>, BoxError> {
+        let failed = |error: reqwest::Error| match error.is_timeout() {
+            true => format!("it did not answer within {:?}", self.timeout),
+            false => root_cause(&error.without_url()),
+        };
+        let mut request =
+            (self.client.get(url).timeout(self.timeout)).header(header::ACCEPT, "application/json");
+        if let Some(token) = &self.token {
+            request = request.bearer_auth(token.expose());
+        }
+        let mut answer = request.send().await.map_err(failed)?;
+        match answer.status() {
+            StatusCode::OK => {}
+            StatusCode::NOT_FOUND => return Ok(None),
+            status @ (StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN) => {
+                return Err(format!("it answered {status}; check claims.token").into());
+            }
+            status => return Err(format!("it answered {status}, not 200 or 404").into()),
+        }
+        let mut body = Vec::new();
+        while let Some(chunk) = answer.chunk().await.map_err(failed)? {
+            if body.len() + chunk.len() > self.max_bytes {
+                let limit = self.max_bytes;
+                return Err(format!("its answer is over limits.document_bytes, {limit}").into());
+            }
+            body.extend_from_slice(&chunk);
+        }
+        Ok(Some(body))
+    }
+}
+
+#[async_trait]
+impl RecordSource for RecordService {
+    async fn records(&self, subject: &str) -> Result<Vec<Record>, BoxError> {
+        let Some(url) = self.url.of(subject) else {
+            tracing::warn!(
+                "a subject that is empty or only dots cannot stand in a path, so it has no records"
+            );
+            return Ok(Vec::new());
+        };
+        let Some(body) = self.fetch(url).await? else {
+            return Ok(Vec::new());
+        };
+        let (records, errors) = Record::list(Input::decode("its answer", body)?.json()?);
+        for error in errors {
+            tracing::warn!("skipped a record from the service: {error}");
+        }
+        Ok(records)
+    }
+}
+
+impl UrlTemplate {
+    pub(crate) fn is_https(&self) -> bool {
+        self.fill("a").is_some_and(|url| url.scheme() == "https")
+    }
+
+    /// `None` if the subject would make the URL name another resource. Escaping does not help
+    /// there: servers resolve `%2E%2E` as they do `..`.
+    fn of(&self, subject: &str) -> Option<Url> {
+        let escaped = utf8_percent_encode(subject, ESCAPED).to_string();
+        let url = self.fill(&escaped).filter(|_| !subject.is_empty())?;
+        let undotted = self.fill(&escaped.replace('.', "_"))?;
+        (url.path().len() == undotted.path().len()).then_some(url)
+    }
+
+    fn fill(&self, escaped: &str) -> Option<Url> {
+        Url::parse(&self.0.replace(PLACEHOLDER, escaped)).ok()
+    }
+}
+
+impl TryFrom<String> for UrlTemplate {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        let template = Self(text);
+        let (one, other) = (template.fill("a").zip(template.fill("b")))
+            .filter(|(url, _)| matches!(url.scheme(), "http" | "https"))
+            .ok_or("expected an http or https URL, such as https://kyc.example/records/{sub}")?;
+        if !one.username().is_empty() || one.password().is_some() {
+            return Err("it must hold no user name or password; set token");
+        }
+        if one.origin() != other.origin()
+            || one[..Position::AfterQuery] == other[..Position::AfterQuery]
+        {
+            return Err("it needs {sub} in its path or query, and nowhere else");
+        }
+        Ok(template)
+    }
+}

@@ -1,0 +1,174 @@
+//! Accepts connections and speaks HTTP/1.1 on them.
+
+use std::convert::Infallible;
+use std::io;
+use std::net::{IpAddr, SocketAddr};
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use http::{Request, Response};
+use hyper::body::Incoming;
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use rustls::ServerConfig;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
+use tokio_rustls::TlsAcceptor;
+
+use super::Body;
+use super::forwarding::Peer;
+use super::idle::Idle;
+use crate::config::{Address, Config, Timeouts};
+use crate::outcome::Stop;
+
+/// The most that is buffered in one direction of a connection, and so the longest head.
+pub(super) const BUFFER_BYTES: usize = 128 << 10;
+
+/// What answers the requests on one listener.
+pub(crate) trait Site: Send + Sync + 'static {
+    fn answer(
+        &self,
+        request: Request<Incoming>,
+        peer: &Peer,
+    ) -> impl Future<Output = Response<Body>> + Send;
+}
+
+pub(super) struct Listener {
+    socket: TcpListener,
+    pub(super) address: SocketAddr,
+    places: Arc<Semaphore>,
+    terms: Terms,
+}
+
+#[derive(Clone)]
+struct Terms {
+    tls: Option<TlsAcceptor>,
+    timeouts: Timeouts,
+}
+
+/// Changes when it is time to stop. Whoever holds one is waited for.
+type Stopping = watch::Receiver<()>;
+
+impl Listener {
+    pub(super) fn bind(
+        config: &Config,
+        key: &str,
+        Address(address): Address,
+        tls: Option<ServerConfig>,
+    ) -> Result<Self, Stop> {
+        let taken = |cause| config.fault(key, format!("cannot listen on {address}: {cause}"));
+        let socket = listen(address).map_err(taken)?;
+        Ok(Self {
+            address: socket.local_addr().map_err(taken)?,
+            socket,
+            places: Arc::new(Semaphore::new(config.limits.connections())),
+            terms: Terms {
+                tls: tls.map(|tls| Arc::new(tls).into()),
+                timeouts: config.timeouts,
+            },
+        })
+    }
+
+    pub(super) async fn serve(self, site: Arc<impl Site>, mut stopping: Stopping) {
+        loop {
+            let accepted = tokio::select! {
+                accepted = self.accept() => accepted,
+                _ = stopping.changed() => return,
+            };
+            match accepted {
+                Ok((stream, peer)) => {
+                    let terms = self.terms.clone();
+                    tokio::spawn(terms.open(stream, peer, site.clone(), stopping.clone()));
+                }
+                Err(cause) if cause.kind() == io::ErrorKind::ConnectionAborted => {}
+                // Most likely out of file descriptors, which only time can mend.
+                Err(cause) => {
+                    tracing::error!(%cause, "cannot accept a connection");
+                    tokio::time::sleep(Duration::from_millis(250)).await;
+                }
+            }
+        }
+    }
+
+    /// Past the limit, new connections wait in the kernel's queue.
+    async fn accept(&self) -> io::Result<(Idle<TcpStream, OwnedSemaphorePermit>, IpAddr)> {
+        let place = (self.places.clone().acquire_owned().await).map_err(io::Error::other)?;
+        let (stream, peer) = self.socket.accept().await?;
+        // It fails only on a connection that is already dead.
+        let _ = stream.set_nodelay(true);
+        Ok((
+            Idle::new(stream, self.terms.timeouts.idle(), place),
+            peer.ip(),
+        ))
+    }
+}
+
+impl Terms {
+    async fn open<S>(self, stream: S, peer: IpAddr, site: Arc<impl Site>, mut stopping: Stopping)
+    where
+        S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
+    {
+        let Some(tls) = &self.tls else {
+            return self.converse(stream, peer, site, stopping).await;
+        };
+        // Boxed, so that a plain connection's task does not carry room for the TLS state.
+        Box::pin(async {
+            let handshake = tokio::select! {
+                done = tokio::time::timeout(self.timeouts.header(), tls.accept(stream)) => done,
+                _ = stopping.changed() => return,
+            };
+            match handshake.unwrap_or_else(|late| Err(late.into())) {
+                Ok(stream) => self.converse(stream, peer, site, stopping).await,
+                Err(cause) => tracing::debug!(%cause, "a TLS handshake failed"),
+            }
+        })
+        .await;
+    }
+
+    async fn converse<S>(
+        &self,
+        stream: S,
+        peer: IpAddr,
+        site: Arc<impl Site>,
+        mut stopping: Stopping,
+    ) where
+        S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
+    {
+        let (site, peer) = (&*site, &Peer::new(peer));
+        let service = service_fn(move |request| async move {
+            Ok::<_, Infallible>(site.answer(request, peer).await)
+        });
+        let connection = http1::Builder::new()
+            .timer(TokioTimer::new())
+            .header_read_timeout(self.timeouts.header())
+            .max_buf_size(BUFFER_BYTES)
+            .serve_connection(TokioIo::new(stream), service)
+            .with_upgrades();
+        let mut connection = pin!(connection);
+        let ended = tokio::select! {
+            biased;
+            ended = &mut connection => ended,
+            _ = stopping.changed() => {
+                connection.as_mut().graceful_shutdown();
+                connection.await
+            }
+        };
+        if let Err(cause) = ended {
+            tracing::debug!(%cause, "a connection ended early");
+        }
+    }
+}
+
+fn listen(address: SocketAddr) -> io::Result<TcpListener> {
+    let socket = match address {
+        SocketAddr::V4(_) => TcpSocket::new_v4()?,
+        SocketAddr::V6(_) => TcpSocket::new_v6()?,
+    };
+    // On Windows the option would let another process take the port.
+    socket.set_reuseaddr(cfg!(unix))?;
+    socket.bind(address)?;
+    socket.listen(4096)
+}

@@ -1,0 +1,139 @@
+//! `claimlayer serve`.
+
+mod body;
+mod forwarding;
+mod gateway;
+mod idle;
+mod listener;
+mod pool;
+mod upstream;
+
+use std::io;
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+use std::thread::available_parallelism;
+
+use tokio::sync::watch;
+
+pub(crate) use body::Body;
+pub(crate) use forwarding::{Forwarding, Peer};
+pub(crate) use listener::Site;
+pub(crate) use upstream::Upstream;
+
+use crate::admin::{self, Admin};
+use crate::config::{Config, ConfigFile};
+use crate::keys::KeyFile;
+use crate::outcome::Stop;
+use gateway::Gateway;
+use listener::Listener;
+
+/// Run the reverse proxy in front of an OpenID provider.
+///
+/// The provider keeps login, clients and token lifetimes; the proxy adds verified claims to the
+/// answers that the provider has approved. It may start before the provider does. On SIGTERM or
+/// SIGINT it finishes the open requests and exits; a second signal ends it at once.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLE)]
+pub(crate) struct Serve {
+    #[command(flatten)]
+    config: ConfigFile,
+}
+
+const EXAMPLE: &str = r#"A small configuration:
+  listen   = "127.0.0.1:8080"
+  issuer   = "http://127.0.0.1:8080"   # the public URL; set the provider to the same
+  upstream = "http://127.0.0.1:3000"   # where the provider really listens
+
+  [claims]
+  file = "people.json"                 # {"<sub>": a record, or an array of records}
+
+  [clients.shop]
+  verified_claims = ["given_name", "family_name", "birthdate"]"#;
+
+impl Serve {
+    pub(crate) fn run(self) -> Result<(), Stop> {
+        let config = self.config.load()?;
+        config.log.start();
+        let cores = || available_parallelism().map_or(1, NonZeroUsize::get);
+        let workers = config.workers.map_or_else(cores, |set| set.get().into());
+        crate::block_on(workers, serve(&config))
+    }
+}
+
+async fn serve(config: &Config) -> Result<(), Stop> {
+    let metrics = config
+        .admin
+        .as_ref()
+        .map(|_| admin::record_metrics())
+        .transpose()?;
+    let (layer, tls) = (config.layer()?, config.listener_tls()?);
+    let (forwarding, upstream) = (Forwarding::new(config)?, Upstream::new(config)?);
+    let key_file = KeyFile::open_or_create(&config.key_file())?;
+    let store = config.open_store().await?;
+    let provider = config.build(layer.keys(key_file.keys()).store(store))?;
+    key_file.follow(provider.clone());
+
+    let mut signals = Signals::new().map_err(Stop::unable)?;
+    let (stop, stopping) = watch::channel(());
+    let public = Listener::bind(config, "listen", config.listen, tls)?;
+    let mut admin_address = None;
+    if let Some((settings, metrics)) = config.admin.as_ref().zip(metrics) {
+        let admin = Admin::new(settings.token(config)?, provider.clone(), metrics);
+        let listener = Listener::bind(config, "admin.listen", settings.listen, None)?;
+        admin_address = Some(tracing::field::display(listener.address));
+        tokio::spawn(listener.serve(Arc::new(admin), stopping.clone()));
+    }
+    let (listen, issuer) = (public.address, provider.issuer());
+    tracing::info!(%listen, admin = admin_address, issuer, upstream = config.upstream.as_str(), "listening");
+    let gateway = Gateway::new(&provider, forwarding, upstream);
+    tokio::spawn(public.serve(Arc::new(gateway), stopping));
+
+    signals.next().await;
+    tracing::info!("finishing the open requests");
+    stop.send_replace(());
+    tokio::select! {
+        () = stop.closed() => tracing::info!("stopped"),
+        () = signals.next() => tracing::warn!("stopped with requests open, on a second signal"),
+        () = tokio::time::sleep(config.timeouts.shutdown()) => {
+            tracing::warn!("stopped with requests open, after timeouts.shutdown_seconds");
+        }
+    }
+    Ok(())
+}
+
+/// The requests to stop, caught from before the first connection is accepted.
+#[cfg(unix)]
+struct Signals([tokio::signal::unix::Signal; 2]);
+
+#[cfg(unix)]
+impl Signals {
+    fn new() -> io::Result<Self> {
+        use tokio::signal::unix::{SignalKind, signal};
+        Ok(Self([
+            signal(SignalKind::terminate())?,
+            signal(SignalKind::interrupt())?,
+        ]))
+    }
+
+    async fn next(&mut self) {
+        let [terminate, interrupt] = &mut self.0;
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    }
+}
+
+#[cfg(windows)]
+struct Signals(tokio::signal::windows::CtrlC);
+
+#[cfg(windows)]
+impl Signals {
+    fn new() -> io::Result<Self> {
+        tokio::signal::windows::ctrl_c().map(Self)
+    }
+
+    async fn next(&mut self) {
+        self.0.recv().await;
+    }
+}

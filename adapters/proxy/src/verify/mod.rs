@@ -1,0 +1,113 @@
+//! `claimlayer verify`. Each kind of token has a module that turns it into a [`Report`].
+
+mod id_token;
+mod report;
+mod trust;
+
+use std::path::PathBuf;
+use std::time::SystemTime;
+
+use claimlayer::fetch::FetchPolicy;
+use claimlayer::relying_party::{Verifier, VerifyError};
+use serde_json::json;
+
+use crate::input::{self, Input};
+use crate::outcome::{self, Stop};
+use report::Report;
+use trust::Trust;
+
+/// Verify an ID token, and show what it says.
+///
+/// Prints {"valid": true, ...} with the claims and exits 0, or prints {"valid": false, "error":
+/// ..., "message": ...} and exits 1. The error is a stable word, such as expired, bad_signature
+/// or untrusted_issuer.
+#[derive(clap::Args)]
+pub(crate) struct Verify {
+    /// A trusted issuer; repeatable. Without a file, its keys are discovered.
+    #[arg(long, value_name = "ISSUER[=JWKS_FILE]")]
+    trust: Vec<Trust>,
+    /// The client ID that the token must be meant for.
+    #[arg(long, value_name = "ID")]
+    audience: Option<String>,
+    /// The nonce that the token must hold.
+    #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
+    nonce: Option<String>,
+    /// The time to verify at, in RFC 3339 [default: the present].
+    #[arg(long, value_name = "TIME", value_parser = input::time)]
+    now: Option<SystemTime>,
+    /// Allow fetching from this machine, over http too.
+    #[arg(long)]
+    allow_loopback: bool,
+    /// What to verify; - for standard input. It may be wrapped over lines or follow "Bearer ".
+    file: PathBuf,
+}
+
+/// Why there is no report.
+enum Failure {
+    Refused(VerifyError),
+    Unable(Stop),
+}
+
+impl Verify {
+    pub(crate) async fn run(self) -> Result<(), Stop> {
+        let verifier = self.verifier()?;
+        let input = Input::read(&self.file)?;
+        match self.verify(&verifier, &input.token()?).await {
+            Ok(report) => outcome::print(&report),
+            Err(Failure::Unable(stop)) => Err(stop),
+            Err(Failure::Refused(error)) => {
+                let (word, message) = (error.kind().as_str(), error.to_string());
+                outcome::print(&json!({"valid": false, "error": word, "message": message}))?;
+                Err(Stop::refused(input.fault(message)))
+            }
+        }
+    }
+
+    /// Sends the text to the module of its kind.
+    async fn verify(&self, verifier: &Verifier, text: &str) -> Result<Report, Failure> {
+        id_token::verify(self, verifier, text).await
+    }
+
+    fn verifier(&self) -> Result<Verifier, Stop> {
+        if self.trust.is_empty() {
+            return Err(Stop::unable(
+                "name an issuer to trust, with --trust ISSUER[=JWKS_FILE]",
+            ));
+        }
+        let mut verifier = Verifier::builder();
+        for trust in &self.trust {
+            verifier = verifier.trust(trust.load()?);
+        }
+        if self.allow_loopback {
+            verifier = verifier.fetch_policy(FetchPolicy::new().dangerous_allow_loopback());
+        }
+        if let Some(now) = self.now {
+            verifier = verifier.clock(now);
+        }
+        verifier.build().map_err(|cause| {
+            let cause = cause.to_string();
+            Stop::unable(cause.replace("FetchPolicy::dangerous_allow_loopback", "--allow-loopback"))
+        })
+    }
+
+    /// The audience, for a kind that cannot be verified without one.
+    fn required_audience(&self, kind: &str) -> Result<&str, Stop> {
+        (self.audience.as_deref()).ok_or_else(|| {
+            Stop::unable(format!(
+                "{kind} needs --audience, the ID that it is meant for"
+            ))
+        })
+    }
+}
+
+impl From<VerifyError> for Failure {
+    fn from(error: VerifyError) -> Self {
+        Self::Refused(error)
+    }
+}
+
+impl From<Stop> for Failure {
+    fn from(stop: Stop) -> Self {
+        Self::Unable(stop)
+    }
+}
