@@ -12,7 +12,11 @@ pub(crate) enum Fault {
     WrongKind(&'static str),
     #[error("{0}")]
     Unsupported(&'static str),
-    /// The disclosures do not fit the SD-JWT.
+    #[error("a disclosure, or its digest, is repeated")]
+    RepeatedDisclosure,
+    #[error("a disclosure is not among those that the issuer signed")]
+    UnreferencedDisclosure,
+    /// The disclosures do not otherwise fit the SD-JWT.
     #[error("{0}")]
     Disclosure(&'static str),
 }

@@ -73,6 +73,18 @@ pub(super) fn read(header: &Header, mut payload: Members) -> Result<Unverified, 
         ));
     }
     let vc = required("vc", payload.object("vc")?)?;
+    merge(payload, vc)
+}
+
+/// In data model 2.0 the payload is the credential itself (Securing Verifiable Credentials using
+/// JOSE and COSE, section 3.1.1).
+pub(super) fn read_unwrapped(mut vc: Members) -> Result<Unverified, Fault> {
+    let names = ["iss", "sub", "jti", "iat", "nbf", "exp"].into_iter();
+    let registered = names.filter_map(|name| Some((name.to_owned(), vc.take(name)?)));
+    merge(Members(registered.collect()), vc)
+}
+
+fn merge(mut payload: Members, vc: Members) -> Result<Unverified, Fault> {
     let inner = data_model::credential(vc, Format::JwtVc)?;
     let named = Some(inner.issuer).filter(|issuer| !issuer.is_empty());
     let issuer = agreed("iss and vc.issuer", payload.text("iss")?, named)?;

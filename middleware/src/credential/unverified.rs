@@ -46,9 +46,12 @@ impl Unverified {
 
     pub(crate) fn from_jws(jws: &Jws<'_>) -> Result<Self, Fault> {
         let payload = Members::parse(jws.payload())?;
-        match payload.has("vc") {
-            true => jwt_vc::read(&jws.header, payload),
-            false => plain_jwt::read(&jws.header, payload),
+        if payload.has("vc") {
+            jwt_vc::read(&jws.header, payload)
+        } else if jws.header.has_type("vc+jwt") {
+            jwt_vc::read_unwrapped(payload)
+        } else {
+            plain_jwt::read(&jws.header, payload)
         }
     }
 

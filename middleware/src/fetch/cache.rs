@@ -69,6 +69,12 @@ impl<V> Fetched<V> {
     pub(crate) fn weighing(self, bytes: usize) -> Self {
         Self { bytes, ..self }
     }
+
+    /// For a document that states a lifetime of its own. The policy's bounds still apply.
+    pub(crate) fn lasting_at_most(self, limit: Duration) -> Self {
+        let lifetime = Some(self.lifetime.map_or(limit, |stated| stated.min(limit)));
+        Self { lifetime, ..self }
+    }
 }
 
 impl<V: Send + Sync + 'static> Cache<V> {

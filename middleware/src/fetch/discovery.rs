@@ -121,7 +121,7 @@ fn read_metadata(issuer: &str, response: &Response<Bytes>) -> Result<Metadata, F
 }
 
 /// A static file may have been saved with a byte-order mark.
-fn text(response: &Response<Bytes>) -> &[u8] {
+pub(super) fn text(response: &Response<Bytes>) -> &[u8] {
     let body = response.body();
     body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(body)
 }

@@ -21,7 +21,9 @@ mod freshness;
 mod policy;
 #[cfg(test)]
 mod tests;
+mod vc_issuers;
 
+pub(crate) use cache::{Cache, Fetched};
 pub use client::HttpClient;
 pub(crate) use dids::Dids;
 pub(crate) use discovery::{Discovery, Metadata};
@@ -29,3 +31,4 @@ pub use error::FetchError;
 pub(crate) use fetcher::Fetcher;
 pub use freshness::CachePolicy;
 pub use policy::FetchPolicy;
+pub(crate) use vc_issuers::VcIssuers;

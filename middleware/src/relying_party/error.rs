@@ -56,6 +56,58 @@ pub enum ErrorKind {
     UnexpectedClaims,
     /// The issuer's metadata or keys cannot be had, so the token is neither good nor bad.
     IssuerUnreachable,
+    /// A credential or presentation is not in the format that it was announced in.
+    WrongFormat,
+    /// A credential is not of a type that was asked for or announced.
+    WrongCredentialType,
+    /// A credential's issuer is listed, but not for its type.
+    UntrustedType,
+    /// The signing key is not one that the issuer's or holder's DID lists for that purpose.
+    KeyNotControlled,
+    /// A DID is malformed, unknown, or of a method that needs a resolver.
+    InvalidDid,
+    /// A DID's document cannot be had now.
+    DidUnreachable,
+    /// A signed key set, or its certificate, is not good.
+    InvalidKeySet,
+    /// Nothing shows that the sender of a credential is its holder.
+    HolderNotProven,
+    /// A credential was issued to someone else than its sender.
+    WrongHolder,
+    /// An SD-JWT's key binding was made for another credential or other disclosures.
+    WrongKeyBinding,
+    /// An SD-JWT repeats a disclosure or a digest.
+    RepeatedDisclosure,
+    /// An SD-JWT has a disclosure that its issuer did not sign.
+    UnreferencedDisclosure,
+    /// An SD-JWT's disclosure is malformed, or sets a claim that it must not.
+    InvalidDisclosure,
+    /// A JSON-LD document uses a context that is not in the local set.
+    UnknownContext,
+    /// A JSON-LD document holds something that its signature would not cover.
+    UndefinedTerm,
+    /// A JSON-LD document is past a limit on canonicalization.
+    TooComplex,
+    /// The issuer has revoked the credential.
+    Revoked,
+    /// The issuer has suspended the credential.
+    Suspended,
+    /// A credential's status list cannot be fetched now.
+    StatusUnreachable,
+    /// The status list has expired.
+    StatusExpired,
+    /// The status list comes from another issuer than the credential.
+    StatusWrongIssuer,
+    /// The status list is too short for the credential's index.
+    StatusTooShort,
+    /// The status list is, or inflates, past the size limit.
+    StatusTooLarge,
+    /// The status list is unreadable, wrongly signed, or not the one that the credential names.
+    StatusInvalid,
+    /// A credential has a kind or value of status that is not understood.
+    StatusUnsupported,
+    /// The store of nonces cannot be reached now.
+    StoreUnavailable,
     /// The application is set up wrongly.
     Misconfigured,
 }
@@ -139,6 +191,32 @@ impl ErrorKind {
             Self::RequirementsUnmet => "requirements_unmet",
             Self::UnexpectedClaims => "unexpected_claims",
             Self::IssuerUnreachable => "issuer_unreachable",
+            Self::WrongFormat => "wrong_format",
+            Self::WrongCredentialType => "wrong_credential_type",
+            Self::UntrustedType => "untrusted_type",
+            Self::KeyNotControlled => "key_not_controlled",
+            Self::InvalidDid => "invalid_did",
+            Self::DidUnreachable => "did_unreachable",
+            Self::InvalidKeySet => "invalid_key_set",
+            Self::HolderNotProven => "holder_not_proven",
+            Self::WrongHolder => "wrong_holder",
+            Self::WrongKeyBinding => "wrong_key_binding",
+            Self::RepeatedDisclosure => "repeated_disclosure",
+            Self::UnreferencedDisclosure => "unreferenced_disclosure",
+            Self::InvalidDisclosure => "invalid_disclosure",
+            Self::UnknownContext => "unknown_context",
+            Self::UndefinedTerm => "undefined_term",
+            Self::TooComplex => "too_complex",
+            Self::Revoked => "revoked",
+            Self::Suspended => "suspended",
+            Self::StatusUnreachable => "status_unreachable",
+            Self::StatusExpired => "status_expired",
+            Self::StatusWrongIssuer => "status_wrong_issuer",
+            Self::StatusTooShort => "status_too_short",
+            Self::StatusTooLarge => "status_too_large",
+            Self::StatusInvalid => "status_invalid",
+            Self::StatusUnsupported => "status_unsupported",
+            Self::StoreUnavailable => "store_unavailable",
             Self::Misconfigured => "misconfigured",
         }
     }

@@ -5,7 +5,10 @@
 use http::{Extensions, Method, header, request};
 use serde::de::DeserializeOwned;
 
-use super::{ErrorKind, Identity, Rejection, Scheme, Verified, VerifyError};
+use super::credentials::Guarded;
+use super::{
+    ErrorKind, Identity, Presentation, Presented, Rejection, Scheme, Verified, VerifyError,
+};
 
 /// Records that a layer has let the request through, and as whom.
 pub(crate) fn admit(extensions: &mut Extensions, identity: Option<Identity>, scheme: Scheme) {
@@ -55,6 +58,25 @@ pub fn verified<T: DeserializeOwned>(extensions: &Extensions) -> Result<Verified
     (identity(extensions)?.verified())
         .and_then(|verified| verified.ok_or_else(none))
         .map_err(|error| Rejection::new(error, scheme))
+}
+
+/// The presentation that the presentation layer verified.
+pub fn presentation(extensions: &Extensions) -> Result<Presentation, Rejection> {
+    extensions.get().cloned().ok_or_else(|| {
+        let error = if extensions.get::<Guarded>().is_some() {
+            VerifyError::new(ErrorKind::MissingToken, "the request has no presentation")
+        } else {
+            let message = "no presentation layer wraps this route: add Verifier::presentation";
+            tracing::error!("{message}");
+            VerifyError::new(ErrorKind::Misconfigured, message)
+        };
+        Rejection::new(error, Scheme::Session)
+    })
+}
+
+/// The claims of the first presented credential that fits `T`.
+pub fn presented<T: DeserializeOwned>(extensions: &Extensions) -> Result<Presented<T>, Rejection> {
+    (presentation(extensions)?.claims()).map_err(|error| Rejection::new(error, Scheme::Session))
 }
 
 pub(super) fn anonymous(scheme: Scheme) -> VerifyError {

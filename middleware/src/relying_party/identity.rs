@@ -113,14 +113,7 @@ impl Identity {
             let others = others.iter().filter_map(|index| all.get(*index)).cloned();
             return Ok(Some(Verified::new(claims, first.clone(), others.collect())));
         }
-        let mut outcome = Ok(None);
-        for element in all {
-            match T::deserialize(element.content().claims().to_json()) {
-                Ok(claims) => return Ok(Some(Verified::new(claims, element.clone(), Vec::new()))),
-                Err(error) => outcome = outcome.and(Err(unexpected::<T>(error))),
-            }
-        }
-        outcome
+        first_fitting(all)
     }
 
     /// The same identity, with [`verified`](Self::verified) tied to `requirements`.
@@ -221,8 +214,22 @@ fn verified(source: Source, payload: &Payload<'_>) -> Option<(Source, String)> {
     Some((source, payload.get("verified_claims")?.get().to_owned()))
 }
 
+/// The first element that fits `T`, or `None` if there are none.
+pub(super) fn first_fitting<T: DeserializeOwned>(
+    all: &[VerifiedElement],
+) -> Result<Option<Verified<T>>, VerifyError> {
+    let mut outcome = Ok(None);
+    for element in all {
+        match T::deserialize(element.content().claims().to_json()) {
+            Ok(claims) => return Ok(Some(Verified::new(claims, element.clone(), Vec::new()))),
+            Err(error) => outcome = outcome.and(Err(unexpected::<T>(error))),
+        }
+    }
+    outcome
+}
+
 /// Of serde's messages, only the one for a missing field is sure to quote no value.
-fn unexpected<T>(error: serde_json::Error) -> VerifyError {
+pub(super) fn unexpected<T>(error: serde_json::Error) -> VerifyError {
     let message = error.to_string();
     let missing = (message.strip_prefix("missing field `")).and_then(|rest| rest.split_once('`'));
     let cause = match missing {

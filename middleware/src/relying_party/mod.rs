@@ -1,6 +1,7 @@
 //! The relying party's side: asking for verified claims, and checking what comes back.
 
 mod bearer;
+mod credentials;
 mod error;
 #[doc(hidden)]
 pub mod extract;
@@ -14,6 +15,11 @@ mod verified;
 mod verifier;
 
 pub use bearer::{Bearer, BearerBuilder, BearerLayer};
+pub(crate) use credentials::SavedCredential;
+pub use credentials::{
+    Challenge, Credential, CredentialOptions, HolderProof, Presentation, PresentationBuilder,
+    PresentationGuard, PresentationLayer, Presented,
+};
 pub use error::{ErrorKind, VerifyError};
 pub use identity::Identity;
 pub(crate) use identity::SavedIdentity;

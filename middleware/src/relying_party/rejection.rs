@@ -59,6 +59,9 @@ impl Rejection {
             ErrorKind::InvalidRequest => StatusCode::BAD_REQUEST,
             ErrorKind::RequirementsUnmet | ErrorKind::UnexpectedClaims => StatusCode::FORBIDDEN,
             ErrorKind::IssuerUnreachable => StatusCode::SERVICE_UNAVAILABLE,
+            ErrorKind::DidUnreachable
+            | ErrorKind::StatusUnreachable
+            | ErrorKind::StoreUnavailable => StatusCode::SERVICE_UNAVAILABLE,
             ErrorKind::Misconfigured => StatusCode::INTERNAL_SERVER_ERROR,
             _ => StatusCode::UNAUTHORIZED,
         }
@@ -75,7 +78,7 @@ impl Rejection {
         if let Some(challenge) = self.challenge().and_then(|text| text.try_into().ok()) {
             headers.insert(header::WWW_AUTHENTICATE, challenge);
         }
-        if self.error.kind() == ErrorKind::IssuerUnreachable {
+        if self.status() == StatusCode::SERVICE_UNAVAILABLE {
             headers.insert(header::RETRY_AFTER, HeaderValue::from_static("5"));
         }
         response

@@ -5,6 +5,7 @@ use serde_json::Value;
 use super::payload::is_protocol_claim;
 use crate::ConfigError;
 use crate::assurance::{Allowance, VerifiedClaims};
+use crate::credential::did;
 use crate::fetch::FetchPolicy;
 use crate::jose::KeySet;
 
@@ -15,17 +16,19 @@ pub struct TrustedIssuer {
     pub(super) id: String,
     pub(super) keys: Option<Arc<KeySet>>,
     pub(super) audiences: Vec<String>,
+    pub(super) credential_types: Option<Vec<String>>,
     trust_frameworks: Option<Vec<String>>,
     claims: Option<Allowance>,
 }
 
 impl TrustedIssuer {
-    /// Trusts the issuer whose `iss` is exactly this. Its keys are found by discovery.
+    /// Trusts the issuer whose `iss` is exactly this, a URL or a DID. Its keys are discovered.
     pub fn new(issuer: impl Into<String>) -> Self {
         Self {
             id: issuer.into(),
             keys: None,
             audiences: Vec::new(),
+            credential_types: None,
             trust_frameworks: None,
             claims: None,
         }
@@ -49,6 +52,13 @@ impl TrustedIssuer {
         self
     }
 
+    /// Refuses the issuer's credentials of any other type: a `type` as written, the IRI that its
+    /// JSON-LD context gives it, or a `vct`.
+    pub fn credential_types(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.credential_types = Some(names.into_iter().map(Into::into).collect());
+        self
+    }
+
     /// Ignores any other claim about the person, verified or ordinary. A name without a language
     /// tag covers its tagged forms.
     pub fn claims(mut self, names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
@@ -66,6 +76,8 @@ impl TrustedIssuer {
                 Err(bad("was given no key that can verify a signature"))
             }
             Some(_) => Ok(()),
+            None if self.id.starts_with("did:") => (did::resolve_local(&self.id).map(drop))
+                .map_err(|cause| bad(&format!("cannot be used, as {cause}"))),
             None => (policy.check_url(&crate::web::public_url("the issuer", &self.id)?))
                 .map_err(|cause| bad(&format!("cannot be discovered, as {cause}"))),
         }

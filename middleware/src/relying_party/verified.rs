@@ -35,6 +35,8 @@ pub enum Source {
     /// In the UserInfo response.
     #[serde(rename = "userinfo")]
     UserInfo,
+    /// In a credential that was verified or presented by itself.
+    Credential,
 }
 
 impl<T> Verified<T> {

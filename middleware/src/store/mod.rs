@@ -23,7 +23,7 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 pub use memory::MemoryStore;
-pub(crate) use sealed::{Item, Sealed, StoreError};
+pub(crate) use sealed::{Item, Sealed, StoreError, patiently};
 
 use crate::BoxError;
 

@@ -148,7 +148,9 @@ impl Sealed {
     }
 }
 
-async fn patiently<T>(step: impl Future<Output = Result<T, BoxError>>) -> Result<T, StoreError> {
+pub(crate) async fn patiently<T>(
+    step: impl Future<Output = Result<T, BoxError>>,
+) -> Result<T, StoreError> {
     let outcome = tokio::time::timeout(PATIENCE, step).await;
     outcome
         .map_err(|_| StoreError::Slow)?

@@ -44,7 +44,7 @@ pub(super) fn apply<'a>(
     let mut unused = HashMap::new();
     for text in disclosures {
         if unused.insert(hash.of(text), text).is_some() {
-            return Err(Fault::Disclosure("a disclosure is repeated"));
+            return Err(Fault::RepeatedDisclosure);
         }
     }
     let mut walk = Walk {
@@ -54,9 +54,7 @@ pub(super) fn apply<'a>(
     };
     let claims = walk.object(payload.0, None, 1)?;
     if !walk.unused.is_empty() {
-        return Err(Fault::Disclosure(
-            "a disclosure is not among those that the issuer signed",
-        ));
+        return Err(Fault::UnreferencedDisclosure);
     }
     Ok(Disclosed {
         claims,
@@ -171,7 +169,7 @@ impl<'a> Walk<'a> {
         };
         let text = self.unused.remove(&digest);
         if !self.digests_seen.insert(digest) {
-            return Err(Fault::Disclosure("a digest appears more than once"));
+            return Err(Fault::RepeatedDisclosure);
         }
         let Some(text) = text else { return Ok(None) };
         let parts = base64url::decode(text).and_then(|json| serde_json::from_slice(&json).ok());

@@ -6,6 +6,7 @@ use std::io::Read;
 use flate2::Compression;
 use flate2::read::{GzDecoder, GzEncoder, ZlibDecoder, ZlibEncoder};
 
+use super::ListFault;
 use crate::jose::base64url;
 
 /// An issuer's list: one bit for each credential, set when it is revoked.
@@ -16,14 +17,6 @@ pub(crate) struct Bits(Vec<u8>);
 pub(crate) struct Statuses {
     bytes: Vec<u8>,
     highest_first: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum ListFault {
-    #[error("the status list is not compressed data in base64")]
-    Encoding,
-    #[error("the status list inflates past the limit of {0} bytes")]
-    TooLarge(usize),
 }
 
 impl Bits {

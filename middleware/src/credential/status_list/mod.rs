@@ -1,9 +1,11 @@
 //! Status lists: StatusList2021, W3C Bitstring Status List and the IETF's Token Status List.
 
 mod bits;
+mod published;
 mod reference;
 
-pub(crate) use bits::{Bits, ListFault, Statuses};
+pub(crate) use bits::Bits;
+pub(crate) use published::{ListFault, Published, Status, is_list};
 pub(crate) use reference::{Mechanism, Position, Purpose, Reference};
 use serde_json::json;
 

@@ -115,6 +115,19 @@ impl Reference {
     }
 }
 
+impl Mechanism {
+    /// Whether it is a W3C list for revocation, the only status of a UserInfo credential.
+    pub(crate) fn revokes(self) -> bool {
+        matches!(
+            self,
+            Self::Bitstring {
+                purpose: Purpose::Revocation,
+                ..
+            }
+        )
+    }
+}
+
 impl Purpose {
     pub(crate) fn named(name: &str) -> Option<Self> {
         match name {

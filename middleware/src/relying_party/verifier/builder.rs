@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::seen::Seen;
 use super::{Inner, Verifier};
 use crate::fetch::{CachePolicy, Discovery, FetchPolicy, Fetcher, HttpClient};
-use crate::relying_party::TrustedIssuer;
+use crate::relying_party::{TrustedIssuer, credentials};
 use crate::{Clock, ConfigError, SystemClock};
 
 /// Builds a [`Verifier`].
@@ -21,6 +21,7 @@ pub struct VerifierBuilder {
     leeway: Duration,
     max_token: usize,
     remembered: usize,
+    pub(in crate::relying_party) credentials: credentials::Settings,
 }
 
 impl Default for VerifierBuilder {
@@ -35,6 +36,7 @@ impl Default for VerifierBuilder {
             leeway: Duration::from_secs(60),
             max_token: 16 << 20,
             remembered: 2048,
+            credentials: credentials::Settings::default(),
         }
     }
 }
@@ -117,9 +119,18 @@ impl VerifierBuilder {
                 return Err(ConfigError::new(message));
             }
         }
+        let discovery = Discovery::new(fetcher, self.cache, self.clock.clone())?;
+        let credentials = (self.credentials).build(
+            &discovery,
+            self.cache,
+            &self.clock,
+            self.leeway,
+            self.max_token,
+        )?;
         Ok(Verifier(Arc::new(Inner {
             issuers,
-            discovery: Discovery::new(fetcher, self.cache, self.clock.clone())?,
+            discovery,
+            credentials,
             clock: self.clock,
             leeway: self.leeway,
             max_token: self.max_token,

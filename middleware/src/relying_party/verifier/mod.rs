@@ -14,6 +14,7 @@ use std::time::Duration;
 pub use builder::VerifierBuilder;
 pub use id_token::IdTokenOptions;
 
+use super::credentials;
 use super::{ErrorKind, Identity, SavedIdentity, TrustedIssuer, VerifyError};
 use crate::Clock;
 use crate::fetch::{Discovery, Fetcher, Metadata};
@@ -42,6 +43,7 @@ pub struct Verifier(Arc<Inner>);
 struct Inner {
     issuers: BTreeMap<String, Arc<TrustedIssuer>>,
     discovery: Discovery,
+    credentials: credentials::Context,
     clock: Arc<dyn Clock>,
     leeway: Duration,
     max_token: usize,
@@ -60,6 +62,10 @@ impl Verifier {
 
     pub(crate) fn clock(&self) -> &Arc<dyn Clock> {
         &self.0.clock
+    }
+
+    pub(super) fn credentials(&self) -> &credentials::Context {
+        &self.0.credentials
     }
 
     pub(crate) fn fetcher(&self) -> &Fetcher {
@@ -91,7 +97,7 @@ impl Verifier {
         })
     }
 
-    fn parse<'a>(&self, token: &'a str) -> Result<Jws<'a>, VerifyError> {
+    pub(super) fn parse<'a>(&self, token: &'a str) -> Result<Jws<'a>, VerifyError> {
         if token.len() > self.0.max_token {
             let message = format!("the token is over the limit of {} bytes", self.0.max_token);
             return Err(VerifyError::new(ErrorKind::TooLarge, message));

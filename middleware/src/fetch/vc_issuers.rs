@@ -1,0 +1,88 @@
+//! The keys at `/.well-known/jwt-vc-issuer` (SD-JWT VC, "JWT VC Issuer Metadata").
+
+use std::sync::Arc;
+
+use serde::Deserialize;
+use serde_json::value::RawValue;
+use url::Url;
+
+use super::cache::{Cache, Fetched};
+use super::discovery::text;
+use super::{CachePolicy, FetchError, Fetcher};
+use crate::jose::KeySet;
+use crate::{Clock, json};
+
+/// `None` for an issuer that publishes no such metadata.
+type Keys = Option<KeySet>;
+
+/// The caller decides which issuers to ask about.
+pub(crate) struct VcIssuers {
+    fetcher: Fetcher,
+    keys: Cache<Keys>,
+}
+
+#[derive(Deserialize)]
+struct Metadata {
+    issuer: String,
+    jwks: Option<Box<RawValue>>,
+    jwks_uri: Option<String>,
+}
+
+impl VcIssuers {
+    pub(crate) fn new(fetcher: Fetcher, policy: CachePolicy, clock: Arc<dyn Clock>) -> Self {
+        let keys = Cache::new(policy, clock);
+        Self { fetcher, keys }
+    }
+
+    pub(crate) async fn keys(&self, issuer: &str) -> Result<Arc<Keys>, FetchError> {
+        (self
+            .keys
+            .get(issuer, || fetch(self.fetcher.clone(), issuer.to_owned())))
+        .await
+    }
+
+    /// For a token that no key in `seen` verifies. Fetches at most once per cool-down.
+    pub(crate) async fn newer_keys(
+        &self,
+        issuer: &str,
+        seen: &Arc<Keys>,
+    ) -> Result<Arc<Keys>, FetchError> {
+        (self.keys.refresh(issuer, seen, || {
+            fetch(self.fetcher.clone(), issuer.to_owned())
+        }))
+        .await
+    }
+}
+
+async fn fetch(fetcher: Fetcher, issuer: String) -> Result<Fetched<Keys>, FetchError> {
+    let invalid =
+        |cause: &str| FetchError::Invalid(format!("in the jwt-vc-issuer metadata, {cause}"));
+    let mut url =
+        Url::parse(&issuer).map_err(|_| FetchError::Refused("the issuer is not a URL"))?;
+    // Here the well-known name goes before the issuer's path.
+    url.set_path(&format!(
+        "/.well-known/jwt-vc-issuer{}",
+        url.path().trim_end_matches('/')
+    ));
+    let response = match fetcher.get(url.as_str(), "application/json").await {
+        Err(FetchError::Status(400..=405 | 410)) => return Ok(Fetched::made(None)),
+        answer => answer?,
+    };
+    let metadata: Metadata = serde_json::from_slice(text(&response))
+        .map_err(|error| invalid(&json::describe(&error)))?;
+    if metadata.issuer != issuer {
+        return Err(invalid("issuer is not exactly the credential's"));
+    }
+    let (keys, response) = match (metadata.jwks, metadata.jwks_uri) {
+        (Some(jwks), None) => (KeySet::from_json(jwks.get()), response),
+        (None, Some(url)) => {
+            let response = fetcher
+                .get(&url, "application/jwk-set+json, application/json")
+                .await?;
+            (KeySet::from_json(text(&response)), response)
+        }
+        _ => return Err(invalid("there must be either jwks or jwks_uri")),
+    };
+    let keys = keys.map_err(|cause| FetchError::Invalid(cause.to_string()))?;
+    Ok(Fetched::new(Some(keys), &response))
+}

@@ -1,0 +1,205 @@
+use std::fmt;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::{Signed, TypeName, trusted_types};
+use crate::credential::{Format, did};
+use crate::relying_party::identity::{first_fitting, unexpected};
+use crate::relying_party::{
+    Source, TrustedIssuer, Verified, VerifiedElement, Verifier, VerifyError,
+};
+
+/// A credential whose issuer, signature, validity, holder and status have been checked. Only a
+/// [`Verifier`] makes one. Cheap to clone.
+#[derive(Clone)]
+pub struct Credential(Arc<Inner>);
+
+struct Inner {
+    issuer: Arc<TrustedIssuer>,
+    content: SavedCredential,
+    elements: Vec<VerifiedElement>,
+}
+
+/// How the sender showed that a credential is their own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum HolderProof {
+    /// The holder signed a presentation, or an SD-JWT's key binding, for our challenge.
+    Presentation,
+    /// It is bound to a key that was proven in another way, such as by a self-issued ID token.
+    Key,
+    /// Not at all: the application allowed bearer credentials.
+    Bearer,
+}
+
+/// A credential for a sealed session. Whoever can write one can claim anything, so it is never public.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct SavedCredential {
+    issuer: String,
+    format: Format,
+    id: Option<String>,
+    types: Vec<TypeName>,
+    holder: Option<String>,
+    proof: HolderProof,
+    source: Source,
+    expires_at: Option<f64>,
+    /// An object, without `verified_claims`.
+    claims: Value,
+    verified_claims: Vec<Value>,
+}
+
+impl Credential {
+    /// Who signed it: a URL or a DID.
+    pub fn issuer(&self) -> &str {
+        &self.0.issuer.id
+    }
+
+    /// How it was written.
+    pub fn format(&self) -> Format {
+        self.0.content.format
+    }
+
+    /// The issuer's name for this credential.
+    pub fn id(&self) -> Option<&str> {
+        self.0.content.id.as_deref()
+    }
+
+    /// Its types or its `vct`, as far as the issuer is trusted for them.
+    pub fn types(&self) -> impl Iterator<Item = &str> {
+        self.0.content.types.iter().map(|name| name.term.as_str())
+    }
+
+    /// Whether `name` is one of its [`types`](Self::types), or the IRI that its context gives one.
+    pub fn has_type(&self, name: &str) -> bool {
+        self.0.content.types.iter().any(|own| own.is(name))
+    }
+
+    /// Whom it was issued to: a DID, which is a `did:jwk` if the credential names only a key.
+    pub fn holder(&self) -> Option<&str> {
+        self.0.content.holder.as_deref()
+    }
+
+    /// Whether, and how, the sender was shown to be the holder.
+    pub fn holder_proof(&self) -> HolderProof {
+        self.0.content.proof
+    }
+
+    /// How it arrived.
+    pub fn source(&self) -> &Source {
+        &self.0.content.source
+    }
+
+    /// The end of its validity, if it has one.
+    pub fn expires_at(&self) -> Option<SystemTime> {
+        UNIX_EPOCH.checked_add(Duration::try_from_secs_f64(self.0.content.expires_at?).ok()?)
+    }
+
+    /// Reads the claims that its issuer is trusted for. `verified_claims` is not among them.
+    pub fn claims<'a, T: Deserialize<'a>>(&'a self) -> Result<T, VerifyError> {
+        T::deserialize(&self.0.content.claims).map_err(unexpected::<T>)
+    }
+
+    /// The elements of its `verified_claims`, each with the credential's issuer.
+    pub fn verified_elements(&self) -> &[VerifiedElement] {
+        &self.0.elements
+    }
+
+    /// Reads the first element of its `verified_claims` that fits `T`; `None` if it has none.
+    pub fn verified<T: DeserializeOwned>(&self) -> Result<Option<Verified<T>>, VerifyError> {
+        first_fitting(&self.0.elements)
+    }
+
+    /// The same credential, known to have arrived by `source`.
+    pub(crate) fn with_source(&self, source: Source) -> Self {
+        Self::believed(
+            self.0.issuer.clone(),
+            SavedCredential {
+                source,
+                ..self.save()
+            },
+        )
+    }
+
+    pub(crate) fn save(&self) -> SavedCredential {
+        self.0.content.clone()
+    }
+
+    pub(super) fn new(signed: Signed, proof: HolderProof) -> Self {
+        let Signed {
+            issuer,
+            mut content,
+            types,
+        } = signed;
+        let verified_claims = match content.claims.shift_remove("verified_claims") {
+            Some(Value::Array(many)) => many,
+            one => one.into_iter().filter(Value::is_object).collect(),
+        };
+        // Beside a key, a `subject` that is no DID is only what the issuer calls the person.
+        let holder = match (&content.key, content.subject) {
+            (Some(key), named) => {
+                let named = named.filter(|name| did::is_did(name));
+                Some(named.unwrap_or_else(|| did::did_jwk(key)))
+            }
+            (None, named) => named.map(|name| match name.starts_with("did:") {
+                true => did::did_of(&name).to_owned(),
+                false => name,
+            }),
+        };
+        let content = SavedCredential {
+            issuer: content.issuer,
+            format: content.format,
+            id: content.id,
+            types,
+            holder,
+            proof,
+            source: Source::Credential,
+            expires_at: content.expires_at,
+            claims: Value::Object(content.claims),
+            verified_claims,
+        };
+        Self::believed(issuer, content)
+    }
+
+    fn believed(issuer: Arc<TrustedIssuer>, mut content: SavedCredential) -> Self {
+        if let Value::Object(claims) = &mut content.claims {
+            claims.retain(|name, _| issuer.may_state(name));
+        }
+        let elements = (content.verified_claims.iter())
+            .filter_map(|sent| issuer.believe(sent.clone()))
+            .map(|body| VerifiedElement::new(issuer.clone(), content.source.clone(), body))
+            .collect();
+        Self(Arc::new(Inner {
+            issuer,
+            content,
+            elements,
+        }))
+    }
+}
+
+impl Verifier {
+    /// The credential of a session, if it has not expired and its issuer is still trusted for it.
+    pub(crate) fn restore_credential(
+        &self,
+        mut saved: SavedCredential,
+    ) -> Result<Credential, VerifyError> {
+        let issuer = self.trusted(Some(&saved.issuer))?;
+        saved.types = trusted_types(issuer, saved.types)?;
+        self.check_period("the credential", (None, saved.expires_at))?;
+        Ok(Credential::believed(issuer.clone(), saved))
+    }
+}
+
+impl fmt::Debug for Credential {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Credential")
+            .field("issuer", &self.issuer())
+            .field("types", &self.types().collect::<Vec<_>>())
+            .field("holder_proof", &self.holder_proof())
+            .finish_non_exhaustive()
+    }
+}

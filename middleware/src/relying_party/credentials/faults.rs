@@ -1,0 +1,37 @@
+//! The error word for each fault of the formats and the DIDs.
+
+use crate::credential::Fault;
+use crate::credential::did::DidError;
+use crate::relying_party::{ErrorKind, VerifyError};
+
+pub(super) fn read(fault: Fault) -> VerifyError {
+    let kind = match fault {
+        Fault::Jws(fault) => return VerifyError::jws(fault),
+        Fault::Malformed(_) => ErrorKind::Malformed,
+        Fault::WrongKind(_) => ErrorKind::WrongType,
+        Fault::Unsupported(_) => ErrorKind::Unsupported,
+        Fault::RepeatedDisclosure => ErrorKind::RepeatedDisclosure,
+        Fault::UnreferencedDisclosure => ErrorKind::UnreferencedDisclosure,
+        Fault::Disclosure(_) => ErrorKind::InvalidDisclosure,
+    };
+    VerifyError::new(kind, fault.to_string())
+}
+
+/// Keeps [`DidError`] out of the public error's conversions.
+pub(super) struct KeyFault(pub(super) VerifyError);
+
+impl From<DidError> for KeyFault {
+    fn from(fault: DidError) -> Self {
+        Self(did(fault))
+    }
+}
+
+pub(super) fn did(fault: DidError) -> VerifyError {
+    let kind = match fault {
+        DidError::Invalid(_) | DidError::Unknown => ErrorKind::InvalidDid,
+        DidError::Unreachable(_) => ErrorKind::DidUnreachable,
+        DidError::NotListed(_) => ErrorKind::KeyNotControlled,
+        DidError::Ambiguous => ErrorKind::UnknownKey,
+    };
+    VerifyError::new(kind, fault.to_string())
+}

@@ -1,0 +1,102 @@
+//! Where an issuer's keys come from: the application, its DID, a signed key set, or its metadata.
+
+use std::sync::Arc;
+
+use super::CredentialOptions;
+use super::faults::KeyFault;
+use super::signature::Signature;
+use crate::credential::Format;
+use crate::credential::did::{self, DidDocument, DidError, Relationship};
+use crate::jose::PublicKey;
+use crate::relying_party::{ErrorKind, TrustedIssuer, Verifier, VerifyError};
+
+impl Verifier {
+    /// `format` is that of the credential, also when the signature is its status list's.
+    pub(super) async fn check_issuer_signature(
+        &self,
+        issuer: &TrustedIssuer,
+        signature: &Signature<'_>,
+        format: Format,
+        options: &CredentialOptions<'_>,
+    ) -> Result<(), VerifyError> {
+        if let Some(keys) = &issuer.keys {
+            return signature.verify(keys);
+        }
+        let issuer = issuer.id.as_str();
+        if did::is_did(issuer) {
+            let signer = self.check_did_signature(issuer, signature, Relationship::AssertionMethod);
+            return signer.await.map(drop);
+        }
+        if let Some(token) = options.signed_key_set
+            && let Some(keys) = self.signed_keys(token, issuer)?
+        {
+            return signature.verify(&keys);
+        }
+        // Each format has its own place for keys, and many issuers publish only the other.
+        if format == Format::SdJwtVc
+            && let Some(outcome) = self.check_with_vc_metadata(issuer, signature).await
+        {
+            return outcome;
+        }
+        match self.check_with_discovery(issuer, signature).await {
+            Err(error)
+                if error.kind() == ErrorKind::IssuerUnreachable && format != Format::SdJwtVc =>
+            {
+                (self.check_with_vc_metadata(issuer, signature).await).unwrap_or(Err(error))
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// The signer's key, which the DID must list under `relationship`.
+    pub(super) async fn check_did_signature(
+        &self,
+        did: &str,
+        signature: &Signature<'_>,
+        relationship: Relationship,
+    ) -> Result<PublicKey, VerifyError> {
+        let kid = signature.key_id().unwrap_or(did);
+        let look = |document: &DidDocument| {
+            let mut keys = document.keys(kid, relationship).peekable();
+            keys.peek().ok_or(DidError::NotListed(relationship))?;
+            signature.signer(keys).cloned().map_err(KeyFault)
+        };
+        (self.dids().find(did, look).await).map_err(|KeyFault(error)| error)
+    }
+
+    async fn check_with_discovery(
+        &self,
+        issuer: &str,
+        signature: &Signature<'_>,
+    ) -> Result<(), VerifyError> {
+        let discovery = &self.credentials().discovery;
+        let keys = (Box::pin(discovery.keys(issuer)).await).map_err(VerifyError::unreachable)?;
+        let Err(error) = signature.verify(&keys) else {
+            return Ok(());
+        };
+        match Box::pin(discovery.newer_keys(issuer, &keys)).await {
+            Ok(newer) if !Arc::ptr_eq(&newer, &keys) => signature.verify(&newer),
+            Err(cause) if error.kind() == ErrorKind::UnknownKey => {
+                Err(VerifyError::unreachable(cause))
+            }
+            _ => Err(error),
+        }
+    }
+
+    /// `None` if the issuer has no such metadata, or it cannot be had.
+    async fn check_with_vc_metadata(
+        &self,
+        issuer: &str,
+        signature: &Signature<'_>,
+    ) -> Option<Result<(), VerifyError>> {
+        let issuers = &self.credentials().vc_issuers;
+        let keys = Box::pin(issuers.keys(issuer)).await.ok()?;
+        if signature.verify(Option::as_ref(&keys)?).is_ok() {
+            return Some(Ok(()));
+        }
+        let newer = Box::pin(issuers.newer_keys(issuer, &keys))
+            .await
+            .unwrap_or(keys);
+        Some(signature.verify(Option::as_ref(&newer)?))
+    }
+}

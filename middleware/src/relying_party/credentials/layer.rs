@@ -1,0 +1,219 @@
+//! Presentations in the `Authorization` header, each for a nonce that the layer handed out.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use async_trait::async_trait;
+use aws_lc_rs::digest;
+use bytes::Bytes;
+use http::header::{self, HeaderName};
+use http::{HeaderMap, Response, StatusCode, request};
+use serde_json::json;
+
+use super::{Challenge, CredentialOptions, Presentation};
+use crate::adapter::{Middleware, Read, Step};
+use crate::jose::{base64url, secret};
+use crate::relying_party::extract::is_preflight;
+use crate::relying_party::{ErrorKind, Rejection, Scheme, Verifier, VerifyError};
+use crate::store::{Key, MemoryStore, Pool, Store, StoreError, patiently};
+use crate::web::{self, response};
+use crate::{ConfigError, Layer};
+
+/// A layer that demands a fresh presentation with each request, and puts the [`Presentation`] in
+/// the extensions.
+///
+/// Each 401 carries `nonce` and `audience`, in its JSON body and in `WWW-Authenticate`. The holder
+/// repeats the request with `Authorization: Presentation …`: a JWT presentation, an SD-JWT VC with
+/// key binding, or a JSON-LD presentation in base64url. A nonce works once.
+///
+/// ```
+/// use claimlayer::relying_party::Verifier;
+///
+/// let verifier = Verifier::builder().trust("https://id.example").build()?;
+/// let layer = verifier.presentation("https://shop.example").types(["UserInfoCredential"]).build()?;
+/// let app: axum::Router = axum::Router::new().layer(layer);
+/// # Ok::<(), claimlayer::ConfigError>(())
+/// ```
+pub type PresentationLayer = Layer<PresentationGuard>;
+
+/// The logic of a [`PresentationLayer`].
+#[derive(Clone, Debug)]
+pub struct PresentationGuard(Arc<PresentationBuilder>);
+
+/// Builds a [`PresentationLayer`].
+#[derive(Clone)]
+#[must_use]
+pub struct PresentationBuilder {
+    verifier: Verifier,
+    audience: String,
+    types: Option<Vec<String>>,
+    store: Arc<dyn Store>,
+    nonce_lifetime: Duration,
+}
+
+/// Marks a request that the layer let through.
+#[derive(Clone, Copy)]
+pub(in crate::relying_party) struct Guarded;
+
+const SCHEME: &str = "Presentation";
+const SIGNED_KEY_SET: HeaderName = HeaderName::from_static("signed-key-set");
+
+impl Verifier {
+    /// Starts a layer that demands a presentation made for `audience`, such as the service's URL.
+    pub fn presentation(&self, audience: impl Into<String>) -> PresentationBuilder {
+        PresentationBuilder {
+            verifier: self.clone(),
+            audience: audience.into(),
+            types: None,
+            store: Arc::new(MemoryStore::new()),
+            nonce_lifetime: Duration::from_secs(300),
+        }
+    }
+}
+
+impl PresentationBuilder {
+    /// Accepts only credentials that have one of these types.
+    pub fn types(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.types = Some(names.into_iter().map(Into::into).collect());
+        self
+    }
+
+    /// Where nonces are kept: in this layer's memory by default. Replicas must share a store.
+    pub fn store(mut self, store: impl Store) -> Self {
+        self.store = Arc::new(store);
+        self
+    }
+
+    /// How long a holder has to use a nonce, up to a day. Five minutes by default.
+    pub fn nonce_lifetime(mut self, lifetime: Duration) -> Self {
+        self.nonce_lifetime = lifetime;
+        self
+    }
+
+    /// Checks the configuration.
+    pub fn build(self) -> Result<PresentationLayer, ConfigError> {
+        let quotable = |c: u8| c.is_ascii_graphic() && c != b'"' && c != b'\\';
+        let fault = if self.audience.is_empty() || !self.audience.bytes().all(quotable) {
+            "audience must be ASCII with no space, quote or backslash, such as a URL"
+        } else if self.types.as_ref().is_some_and(Vec::is_empty) {
+            "types() must name a type"
+        } else if !(1..=86_400).contains(&self.nonce_lifetime.as_secs()) {
+            "nonce_lifetime must be between a second and a day"
+        } else {
+            return Ok(Layer::new(PresentationGuard(Arc::new(self))));
+        };
+        Err(ConfigError::new(format!("a presentation layer's {fault}")))
+    }
+}
+
+#[async_trait]
+impl Middleware for PresentationGuard {
+    async fn request(&self, head: &mut request::Parts, _body: Option<&Read>) -> Step {
+        if !is_preflight(head) {
+            match self.verify(&head.headers).await {
+                Ok(presentation) => head.extensions.insert(presentation),
+                Err(error) => return Step::Answer(self.refuse(error).await),
+            };
+        }
+        head.extensions.insert(Guarded);
+        Step::PASS
+    }
+}
+
+impl PresentationGuard {
+    async fn verify(&self, headers: &HeaderMap) -> Result<Presentation, VerifyError> {
+        let text = presentation(headers)?;
+        let types: Vec<_> = self.0.types.iter().flatten().map(String::as_str).collect();
+        let options = web::header(headers, SIGNED_KEY_SET).into_iter().fold(
+            CredentialOptions::new().types(&types),
+            CredentialOptions::signed_key_set,
+        );
+        // The nonce is taken afterwards, so that nobody but its holder can use it up.
+        let challenge = Challenge::dangerous_without_nonce(&self.0.audience);
+        let presentation = self
+            .0
+            .verifier
+            .verify_presentation(&text, challenge, options)
+            .await?;
+        let key = self.address(presentation.nonce().unwrap_or_default());
+        patiently(self.0.store.take(&key))
+            .await
+            .map_err(store_down)?
+            .ok_or_else(|| {
+                let message =
+                    "the presentation's nonce is not ours, has expired or was used before";
+                VerifyError::new(ErrorKind::WrongNonce, message)
+            })?;
+        Ok(presentation)
+    }
+
+    async fn refuse(&self, error: VerifyError) -> Response<Bytes> {
+        tracing::debug!(kind = %error.kind(), %error, "refused a request");
+        let rejection = Rejection::new(error, Scheme::Session);
+        if rejection.status() != StatusCode::UNAUTHORIZED {
+            return rejection.to_response();
+        }
+        let (nonce, audience, lifetime) =
+            (secret::random(), &self.0.audience, self.0.nonce_lifetime);
+        if let Err(cause) = patiently(self.0.store.put(&self.address(&nonce), &[1], lifetime)).await
+        {
+            return Rejection::new(store_down(cause), Scheme::Session).to_response();
+        }
+        let body = json!({
+            "error": rejection.error().kind().as_str(),
+            "error_description": rejection.error().to_string(),
+            "audience": audience,
+            "nonce": nonce,
+            "nonce_expires_in": lifetime.as_secs(),
+        });
+        let mut response = response::json(StatusCode::UNAUTHORIZED, &body);
+        let challenge = format!(r#"{SCHEME} audience="{audience}", nonce="{nonce}""#);
+        (response.headers_mut()).extend(
+            challenge
+                .try_into()
+                .ok()
+                .map(|value| (header::WWW_AUTHENTICATE, value)),
+        );
+        response
+    }
+
+    /// A hash, so that a copy of the store shows no nonce.
+    fn address(&self, nonce: &str) -> Key {
+        let name = format!("presentation-nonce {} {nonce}", self.0.audience);
+        let mut id = [0; 32];
+        id.copy_from_slice(digest::digest(&digest::SHA256, name.as_bytes()).as_ref());
+        Key::new(Pool::Transient, id)
+    }
+}
+
+fn presentation(headers: &HeaderMap) -> Result<String, VerifyError> {
+    if headers.get_all(header::AUTHORIZATION).iter().count() > 1 {
+        let message = "the request has several Authorization headers";
+        return Err(VerifyError::new(ErrorKind::InvalidRequest, message));
+    }
+    let text = web::authorization(headers, SCHEME).ok_or_else(|| {
+        let message = "the request has no Authorization header with a Presentation";
+        VerifyError::new(ErrorKind::MissingToken, message)
+    })?;
+    // A token has dots, and so is never base64url as a whole.
+    let document = base64url::decode_any(text).and_then(|json| String::from_utf8(json).ok());
+    Ok(document.unwrap_or_else(|| text.to_owned()))
+}
+
+fn store_down(cause: StoreError) -> VerifyError {
+    tracing::error!(%cause, "a presentation's nonce cannot be stored or taken");
+    VerifyError::new(
+        ErrorKind::StoreUnavailable,
+        "the store of nonces is unavailable",
+    )
+}
+
+impl fmt::Debug for PresentationBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("PresentationBuilder")
+            .field("audience", &self.audience)
+            .field("types", &self.types)
+            .finish_non_exhaustive()
+    }
+}

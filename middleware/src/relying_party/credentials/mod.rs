@@ -1,0 +1,233 @@
+//! Credentials and presentations of every format.
+//!
+//! Each goes the same way: read it, see that its issuer is trusted for it, check the issuer's
+//! signature, the time, the holder, and last its status. Nothing is fetched for a stranger.
+
+mod credential;
+#[cfg_attr(not(feature = "json-ld"), path = "no_embedded_proof.rs")]
+mod embedded_proof;
+mod faults;
+mod holder;
+mod issuer_keys;
+mod layer;
+mod options;
+mod presentation;
+mod settings;
+mod signature;
+mod signed_key_set;
+mod status;
+
+use std::sync::Arc;
+
+pub(crate) use credential::SavedCredential;
+pub use credential::{Credential, HolderProof};
+pub(super) use layer::Guarded;
+pub use layer::{PresentationBuilder, PresentationGuard, PresentationLayer};
+pub use options::{Challenge, CredentialOptions};
+pub use presentation::{Presentation, Presented};
+pub(super) use settings::{Context, Settings};
+use signature::Signature;
+
+use super::{ErrorKind, TrustedIssuer, Verifier, VerifyError};
+use crate::credential::did::Relationship;
+use crate::credential::sd_jwt::SdJwt;
+use crate::credential::{Format, Unverified, jwt_vc, status_list};
+use crate::jose::Jws;
+
+/// A credential whose issuer's signature and validity period are good. Its holder and its status
+/// are not yet checked.
+struct Signed {
+    issuer: Arc<TrustedIssuer>,
+    content: Unverified,
+    types: Vec<TypeName>,
+}
+
+/// A type as a credential writes it, and the IRI that a JSON-LD context gives it.
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
+pub(super) struct TypeName {
+    term: String,
+    iri: Option<String>,
+}
+
+impl Verifier {
+    /// Checks a credential that comes without a presentation: a JWT, an SD-JWT VC or the text of a
+    /// JSON-LD document. Anyone who has seen such a credential can send it, so `options` must name
+    /// a holder who was proven in some other way, or allow bearer credentials.
+    ///
+    /// ```
+    /// use claimlayer::relying_party::{CredentialOptions, TrustedIssuer, Verifier};
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), claimlayer::ConfigError> {
+    /// let issuer = TrustedIssuer::new("did:web:id.example").credential_types(["Identity"]);
+    /// let verifier = Verifier::builder().trust(issuer).build()?;
+    ///
+    /// let options = CredentialOptions::new().dangerous_allow_bearer();
+    /// let outcome = verifier.verify_credential("not a credential", options).await;
+    /// assert_eq!(outcome.unwrap_err().kind().as_str(), "malformed");
+    /// # Ok(())
+    /// # }
+    /// ```
+    pub async fn verify_credential(
+        &self,
+        text: &str,
+        options: CredentialOptions<'_>,
+    ) -> Result<Credential, VerifyError> {
+        let text = self.admit(text, &options)?;
+        let signed = self.signed_credential(text, &options).await?;
+        let proof = self.bare_holder(&signed.content, &options).await?;
+        self.accept(signed, proof, &options).await
+    }
+
+    /// The checks that need no parsing.
+    fn admit<'a>(
+        &self,
+        text: &'a str,
+        options: &CredentialOptions<'_>,
+    ) -> Result<&'a str, VerifyError> {
+        let limit = self.credentials().max_token;
+        if text.len() > limit {
+            let message = format!("the input is over the limit of {limit} bytes");
+            return Err(VerifyError::new(ErrorKind::TooLarge, message));
+        }
+        let found = Format::of(text);
+        if let Some(expected) = options.format.filter(|expected| *expected != found) {
+            let message =
+                format!("the value is announced as {expected}, but is written as {found}");
+            return Err(VerifyError::new(ErrorKind::WrongFormat, message));
+        }
+        Ok(text.trim())
+    }
+
+    async fn signed_credential(
+        &self,
+        text: &str,
+        options: &CredentialOptions<'_>,
+    ) -> Result<Signed, VerifyError> {
+        match Format::of(text) {
+            Format::JwtVc => {
+                let jws = Jws::parse(text).map_err(VerifyError::jws)?;
+                let content = Unverified::from_jws(&jws).map_err(faults::read)?;
+                self.check_issuer(content, &Signature::Jws(&jws), options)
+                    .await
+            }
+            Format::SdJwtVc => {
+                let token = SdJwt::parse(text).map_err(faults::read)?;
+                if token.key_binding.is_some() {
+                    let message =
+                        "expected a credential, but it has a key binding: it is a presentation";
+                    return Err(VerifyError::new(ErrorKind::WrongType, message));
+                }
+                let content = token.credential().map_err(faults::read)?;
+                self.check_issuer(content, &Signature::Jws(&token.jws), options)
+                    .await
+            }
+            Format::LdpVc => {
+                let content = Unverified::parse(text).map_err(faults::read)?;
+                // Canonicalization is costly, and is not done for strangers.
+                self.trusted(Some(&content.issuer))?;
+                let proof = self
+                    .embedded_proof(text, Relationship::AssertionMethod)
+                    .await?;
+                self.check_issuer(content, &Signature::Embedded(&proof), options)
+                    .await
+            }
+        }
+    }
+
+    /// UserInfo VC Verification, steps 1 to 5.
+    async fn check_issuer(
+        &self,
+        content: Unverified,
+        signature: &Signature<'_>,
+        options: &CredentialOptions<'_>,
+    ) -> Result<Signed, VerifyError> {
+        if status_list::is_list(&content) {
+            let message = "expected a credential, but it is a status list";
+            return Err(VerifyError::new(ErrorKind::WrongType, message));
+        }
+        let issuer = self.trusted(Some(&content.issuer))?;
+        let types = trusted_types(issuer, signature.type_names(&content.types))?;
+        if !options.types.is_empty() && !types.iter().any(|own| own.is_among(options.types)) {
+            let message = format!(
+                "the credential is not of the type {}",
+                options.types.join(" or ")
+            );
+            return Err(VerifyError::new(ErrorKind::WrongCredentialType, message));
+        }
+        self.check_issuer_signature(issuer, signature, content.format, options)
+            .await?;
+        self.check_period("the credential", (content.not_before, content.expires_at))?;
+        self.check_period("the credential's proof", signature.period())?;
+        Ok(Signed {
+            issuer: issuer.clone(),
+            content,
+            types,
+        })
+    }
+
+    /// Step 6. It comes last, since a fetch tells the issuer that some credential is in use.
+    async fn accept(
+        &self,
+        signed: Signed,
+        proof: HolderProof,
+        options: &CredentialOptions<'_>,
+    ) -> Result<Credential, VerifyError> {
+        self.check_status(&signed, options).await?;
+        Ok(Credential::new(signed, proof))
+    }
+
+    fn check_period(
+        &self,
+        what: &str,
+        (start, end): (Option<f64>, Option<f64>),
+    ) -> Result<(), VerifyError> {
+        let (now, leeway) = (self.seconds_now(), self.credentials().leeway.as_secs_f64());
+        if end.is_some_and(|end| now - leeway >= end) {
+            return Err(VerifyError::new(
+                ErrorKind::Expired,
+                format!("{what} has expired"),
+            ));
+        }
+        if start.is_some_and(|start| start > now + leeway) {
+            return Err(VerifyError::new(
+                ErrorKind::NotYetValid,
+                format!("{what} is not valid yet"),
+            ));
+        }
+        Ok(())
+    }
+
+    fn seconds_now(&self) -> f64 {
+        crate::clock::since_epoch(self.clock().now()).as_secs_f64()
+    }
+}
+
+/// An issuer that is trusted for one type gains no other by naming both.
+fn trusted_types(
+    issuer: &TrustedIssuer,
+    mut types: Vec<TypeName>,
+) -> Result<Vec<TypeName>, VerifyError> {
+    let Some(trusted) = &issuer.credential_types else {
+        return Ok(types);
+    };
+    if !types.iter().any(|own| own.is_among(trusted)) {
+        let message = "the issuer is not trusted for credentials of this type";
+        return Err(VerifyError::new(ErrorKind::UntrustedType, message));
+    }
+    types.retain(|own| own.is_among(trusted) || own.term == "VerifiableCredential");
+    Ok(types)
+}
+
+impl TypeName {
+    fn is(&self, name: &str) -> bool {
+        self.term == name
+            || self.iri.as_deref() == Some(name)
+            // The specification of UserInfo credentials gives their type both names.
+            || (name == jwt_vc::USERINFO_TYPE && self.term == "OpenIDCredential")
+    }
+
+    fn is_among(&self, names: &[impl AsRef<str>]) -> bool {
+        names.iter().any(|name| self.is(name.as_ref()))
+    }
+}

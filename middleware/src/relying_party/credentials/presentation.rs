@@ -1,0 +1,218 @@
+//! Presentations: credentials under their holder's signature, for one verifier and one request.
+
+use std::fmt;
+use std::sync::Arc;
+
+use serde::de::DeserializeOwned;
+
+use super::signature::Signature;
+use super::{Challenge, Credential, CredentialOptions, HolderProof, faults, holder};
+use crate::credential::Format;
+use crate::credential::data_model::Members;
+use crate::credential::did::{self, Relationship};
+use crate::credential::jwt_vp;
+use crate::credential::sd_jwt::{self, KeyBinding, SdJwt};
+use crate::jose::{Jws, PublicKey};
+use crate::relying_party::{ErrorKind, Verifier, VerifyError};
+
+/// Credentials that their holder has presented to us. Only a [`Verifier`] makes one. Cheap to clone.
+#[derive(Clone)]
+pub struct Presentation {
+    key: PublicKey,
+    nonce: Option<Arc<str>>,
+    credentials: Arc<[Credential]>,
+}
+
+/// The claims of one presented credential, read into `T`.
+#[derive(Clone)]
+pub struct Presented<T> {
+    claims: T,
+    credential: Credential,
+}
+
+impl Presentation {
+    /// The key that signed the presentation.
+    pub fn holder_key(&self) -> &PublicKey {
+        &self.key
+    }
+
+    /// Its credentials, of which there is at least one.
+    pub fn credentials(&self) -> &[Credential] {
+        &self.credentials
+    }
+
+    /// Reads the first credential whose claims fit `T`.
+    pub fn claims<T: DeserializeOwned>(&self) -> Result<Presented<T>, VerifyError> {
+        let read = |credential: &Credential| {
+            let (claims, credential) = (credential.claims()?, credential.clone());
+            Ok(Presented { claims, credential })
+        };
+        let mut outcomes = self.credentials.iter().map(read);
+        let first = outcomes.next().ok_or_else(empty)?;
+        first.or_else(|error| outcomes.find_map(Result::ok).ok_or(error))
+    }
+
+    pub(crate) fn nonce(&self) -> Option<&str> {
+        self.nonce.as_deref()
+    }
+}
+
+impl<T> Presented<T> {
+    /// The claims.
+    pub fn claims(&self) -> &T {
+        &self.claims
+    }
+
+    /// The claims, without the record of who issued them.
+    pub fn into_claims(self) -> T {
+        self.claims
+    }
+
+    /// The credential that holds them.
+    pub fn credential(&self) -> &Credential {
+        &self.credential
+    }
+}
+
+impl Verifier {
+    /// Checks a JWT presentation, an SD-JWT VC with its key binding, or the text of a JSON-LD
+    /// presentation: that it answers `challenge`, that each credential in it is good, and that
+    /// each was issued to its signer. If one credential fails, all do.
+    pub async fn verify_presentation(
+        &self,
+        text: &str,
+        challenge: Challenge<'_>,
+        options: CredentialOptions<'_>,
+    ) -> Result<Presentation, VerifyError> {
+        let text = self.admit(text, &options)?;
+        match Format::of(text) {
+            Format::JwtVc => {
+                let jws = Jws::parse(text).map_err(VerifyError::jws)?;
+                let content = jwt_vp::Presented::from_jws(&jws).map_err(faults::read)?;
+                self.check_presentation(content, &Signature::Jws(&jws), challenge, &options)
+                    .await
+            }
+            Format::LdpVc => {
+                let content =
+                    Members::parse(text.as_bytes()).and_then(jwt_vp::Presented::from_document);
+                let mut content = content.map_err(faults::read)?;
+                let proof = self
+                    .embedded_proof(text, Relationship::Authentication)
+                    .await?;
+                proof.complete(&mut content);
+                self.check_presentation(content, &Signature::Embedded(&proof), challenge, &options)
+                    .await
+            }
+            Format::SdJwtVc => self.check_key_binding(text, challenge, &options).await,
+        }
+    }
+
+    async fn check_presentation(
+        &self,
+        content: jwt_vp::Presented,
+        signature: &Signature<'_>,
+        challenge: Challenge<'_>,
+        options: &CredentialOptions<'_>,
+    ) -> Result<Presentation, VerifyError> {
+        challenge.check(&content.audiences, content.nonce.as_deref())?;
+        self.check_period("the presentation", (content.not_before, content.expires_at))?;
+        self.check_period("the presentation's proof", signature.period())?;
+        let limit = self.credentials().max_credentials;
+        if content.credentials.len() > limit {
+            let message = format!("the presentation is over the limit of {limit} credentials");
+            return Err(VerifyError::new(ErrorKind::TooLarge, message));
+        }
+        let mut signed = Vec::new();
+        for text in &content.credentials {
+            signed.push(self.signed_credential(text, options).await?);
+        }
+        // Only now may the holder's DID be fetched: a trusted issuer has vouched for something.
+        signed.first().ok_or_else(empty)?;
+        let holder = (content.holder.as_deref()).or(signature.key_id().map(did::did_of));
+        let key = self
+            .presenter_key(holder.unwrap_or_default(), signature)
+            .await?;
+        let mut credentials = Vec::new();
+        for signed in signed {
+            let proof = self
+                .check_holder(&signed.content, &key, HolderProof::Presentation, options)
+                .await?;
+            credentials.push(self.accept(signed, proof, options).await?);
+        }
+        Ok(Presentation {
+            key,
+            nonce: content.nonce.map(Arc::from),
+            credentials: credentials.into(),
+        })
+    }
+
+    /// RFC 9901, section 7.3.
+    async fn check_key_binding(
+        &self,
+        text: &str,
+        challenge: Challenge<'_>,
+        options: &CredentialOptions<'_>,
+    ) -> Result<Presentation, VerifyError> {
+        let unproven = |message| VerifyError::new(ErrorKind::HolderNotProven, message);
+        let token = SdJwt::parse(text).map_err(faults::read)?;
+        token.expect_credential().map_err(faults::read)?;
+        let binding = token
+            .key_binding
+            .ok_or_else(|| unproven("the SD-JWT has no key binding"))?;
+        let binding = KeyBinding::parse(binding).map_err(faults::read)?;
+        challenge.check(&binding.audiences, binding.nonce.as_deref())?;
+        let stale = binding.issued_at + self.credentials().max_binding_age.as_secs_f64();
+        self.check_period("the key binding", (Some(binding.issued_at), Some(stale)))?;
+        self.check_period("the key binding", (binding.not_before, binding.expires_at))?;
+
+        let disclosed = token.disclosed().map_err(faults::read)?;
+        if !binding.covers(&token, disclosed.hash) {
+            let message = "the key binding was made for another credential or other disclosures";
+            return Err(VerifyError::new(ErrorKind::WrongKeyBinding, message));
+        }
+        let content = sd_jwt::read(disclosed).map_err(faults::read)?;
+        let signed = self
+            .check_issuer(content, &Signature::Jws(&token.jws), options)
+            .await?;
+        let key = match (&signed.content.key, holder::holder_did(&signed.content)) {
+            (Some(key), _) => key.clone(),
+            (None, Some(did_url)) => (self.dids().key(did_url, Relationship::Authentication).await)
+                .map_err(faults::did)?,
+            (None, None) => return Err(unproven("the SD-JWT has no cnf with a jwk or a DID")),
+        };
+        binding.jws.verify_with(&key).map_err(|_| {
+            let message =
+                "the key binding is not signed by the key that the credential was issued to";
+            VerifyError::new(ErrorKind::WrongHolder, message)
+        })?;
+        let credential = self
+            .accept(signed, HolderProof::Presentation, options)
+            .await?;
+        Ok(Presentation {
+            key,
+            nonce: binding.nonce.map(Arc::from),
+            credentials: [credential].into(),
+        })
+    }
+}
+
+fn empty() -> VerifyError {
+    VerifyError::new(
+        ErrorKind::MissingClaim,
+        "the presentation holds no credential",
+    )
+}
+
+impl fmt::Debug for Presentation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Presentation")
+            .field(&self.credentials)
+            .finish()
+    }
+}
+
+impl<T> fmt::Debug for Presented<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Presented").field(&self.credential).finish()
+    }
+}

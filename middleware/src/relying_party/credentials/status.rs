@@ -1,0 +1,206 @@
+//! A credential's status (UserInfo VC Verification, step 6). Whatever goes wrong, it fails.
+
+use std::time::Duration;
+
+use super::embedded_proof::EmbeddedProof;
+use super::signature::Signature;
+use super::{CredentialOptions, Signed, faults};
+use crate::credential::did::Relationship;
+use crate::credential::status_list::{
+    ListFault, Mechanism, Position, Published, Reference, Status,
+};
+use crate::credential::{Format, jwt_vc};
+use crate::fetch::{Cache, FetchError, Fetched};
+use crate::jose::Jws;
+use crate::relying_party::{ErrorKind, Verifier, VerifyError};
+
+/// Lists are kept inflated, but their signatures are checked at each use: keys may be withdrawn,
+/// or come from one request's signed key set.
+pub(super) type Lists = Cache<Result<List, VerifyError>>;
+
+pub(super) struct List {
+    published: Published,
+    seal: Seal,
+}
+
+enum Seal {
+    Token(String),
+    Embedded(Box<EmbeddedProof>),
+}
+
+/// How long an answer that is no usable list is remembered.
+const RETRY: Duration = Duration::from_secs(2);
+
+impl Verifier {
+    pub(super) async fn check_status(
+        &self,
+        signed: &Signed,
+        options: &CredentialOptions<'_>,
+    ) -> Result<(), VerifyError> {
+        let userinfo = signed
+            .types
+            .iter()
+            .any(|name| name.is(jwt_vc::USERINFO_TYPE));
+        for reference in &signed.content.status {
+            let (position, mechanism) = match reference {
+                Reference::Listed(position, mechanism) if !userinfo || mechanism.revokes() => {
+                    (position, *mechanism)
+                }
+                _ => {
+                    let message = "the credential has a kind of status that cannot be checked";
+                    return Err(VerifyError::new(ErrorKind::StatusUnsupported, message));
+                }
+            };
+            let (kind, message) = match self.status(signed, position, mechanism, options).await? {
+                Status::Valid => continue,
+                Status::Revoked => (ErrorKind::Revoked, "the issuer has revoked the credential"),
+                Status::Suspended => (
+                    ErrorKind::Suspended,
+                    "the issuer has suspended the credential",
+                ),
+                Status::Other => (
+                    ErrorKind::StatusUnsupported,
+                    "the credential's status has no standard meaning",
+                ),
+            };
+            return Err(VerifyError::new(kind, message));
+        }
+        Ok(())
+    }
+
+    async fn status(
+        &self,
+        signed: &Signed,
+        position: &Position,
+        mechanism: Mechanism,
+        options: &CredentialOptions<'_>,
+    ) -> Result<Status, VerifyError> {
+        let token = mechanism == Mechanism::Token;
+        let key = format!("{token} {}", position.list);
+        let fetch = || self.clone().fetch_list(position.list.clone(), token);
+        let fetched = Box::pin(self.credentials().lists.get(&key, fetch))
+            .await
+            .map_err(unreachable)?;
+        let List { published, seal } = Result::as_ref(&fetched).map_err(VerifyError::clone)?;
+
+        if (published.issuer.as_ref()).is_some_and(|issuer| *issuer != signed.issuer.id) {
+            let message = "the status list comes from another issuer than the credential";
+            return Err(VerifyError::new(ErrorKind::StatusWrongIssuer, message));
+        }
+        let jws;
+        let signature = match seal {
+            Seal::Token(token) => {
+                jws = Jws::parse(token).map_err(invalid)?;
+                Signature::Jws(&jws)
+            }
+            Seal::Embedded(proof) => Signature::Embedded(proof),
+        };
+        (self
+            .check_issuer_signature(&signed.issuer, &signature, signed.content.format, options)
+            .await)
+            .and_then(|()| self.check_period("it", (published.not_before, published.expires_at)))
+            .and_then(|()| self.check_period("its proof", signature.period()))
+            .map_err(about_list)?;
+        published.status(position, mechanism).map_err(list_fault)
+    }
+
+    async fn fetch_list(
+        self,
+        url: String,
+        token: bool,
+    ) -> Result<Fetched<Result<List, VerifyError>>, FetchError> {
+        let accept = match token {
+            true => "application/statuslist+jwt",
+            false => {
+                "application/vc+jwt, application/jwt, application/vc, application/ld+json, application/json, */*;q=0.1"
+            }
+        };
+        let response = (self.fetcher().get(&url, accept).await)
+            .inspect_err(|cause| tracing::warn!(%cause, "fetching a status list failed"))?;
+        let list = self.read_list(response.body(), token).await;
+        let (bytes, lifetime) = match &list {
+            Ok(List { published, .. }) => {
+                let left = published.expires_at.map(|end| end - self.seconds_now());
+                let seconds = left
+                    .into_iter()
+                    .chain(published.ttl)
+                    .fold(f64::from(u32::MAX), f64::min);
+                let lifetime = Duration::try_from_secs_f64(seconds).unwrap_or_default();
+                (response.body().len() + published.byte_count(), lifetime)
+            }
+            Err(_) => (0, RETRY),
+        };
+        Ok(Fetched::new(list, &response)
+            .weighing(bytes)
+            .lasting_at_most(lifetime))
+    }
+
+    async fn read_list(&self, body: &[u8], token: bool) -> Result<List, VerifyError> {
+        let text = std::str::from_utf8(body).map_err(|_| invalid("it is not UTF-8"))?;
+        // A JWT may be served as a JSON string.
+        let text = text
+            .trim_start_matches('\u{feff}')
+            .trim()
+            .trim_matches('"')
+            .to_owned();
+        let limit = self.credentials().max_status_list;
+        let read = tokio::task::spawn_blocking(move || {
+            let read = if token {
+                Published::from_token
+            } else {
+                Published::from_credential
+            };
+            (read(&text, limit), text)
+        });
+        let (published, text) = read
+            .await
+            .map_err(|_| invalid("reading it was cut short"))?;
+        let published = published.map_err(list_fault)?;
+        let seal = match Format::of(&text) {
+            Format::LdpVc => {
+                let proof = self
+                    .embedded_proof(&text, Relationship::AssertionMethod)
+                    .await;
+                Seal::Embedded(Box::new(proof.map_err(invalid)?))
+            }
+            _ => Seal::Token(text),
+        };
+        Ok(List { published, seal })
+    }
+}
+
+fn unreachable(cause: FetchError) -> VerifyError {
+    let kind = match cause {
+        FetchError::TooLarge(_) => ErrorKind::StatusTooLarge,
+        _ => ErrorKind::StatusUnreachable,
+    };
+    VerifyError::new(kind, format!("the status list cannot be fetched: {cause}"))
+}
+
+fn list_fault(fault: ListFault) -> VerifyError {
+    let kind = match fault {
+        ListFault::Unreadable(fault) => return invalid(faults::read(fault)),
+        ListFault::Encoding | ListFault::Mismatch(_) => ErrorKind::StatusInvalid,
+        ListFault::TooLarge(_) => ErrorKind::StatusTooLarge,
+        ListFault::TooShort => ErrorKind::StatusTooShort,
+    };
+    VerifyError::new(kind, fault.to_string())
+}
+
+/// A fault of the list must not read as one of the credential.
+fn about_list(error: VerifyError) -> VerifyError {
+    match error.kind() {
+        ErrorKind::IssuerUnreachable | ErrorKind::DidUnreachable => error,
+        ErrorKind::Expired => {
+            VerifyError::new(ErrorKind::StatusExpired, "the status list has expired")
+        }
+        _ => invalid(error),
+    }
+}
+
+fn invalid(cause: impl std::fmt::Display) -> VerifyError {
+    VerifyError::new(
+        ErrorKind::StatusInvalid,
+        format!("the status list cannot be used: {cause}"),
+    )
+}
