@@ -16,8 +16,10 @@ mod reflection;
 mod refresh;
 mod release;
 mod requests;
+mod resource_servers;
 mod responses;
 mod slow_consent;
+mod sources;
 
 use serde_json::{Value, json};
 

@@ -35,7 +35,7 @@ impl Switch {
         self.calls.load(Ordering::SeqCst)
     }
 
-    pub(super) fn pass(&self) -> Result<(), BoxError> {
+    pub(crate) fn pass(&self) -> Result<(), BoxError> {
         self.calls.fetch_add(1, Ordering::SeqCst);
         if self.off.load(Ordering::SeqCst) {
             Err("switched off".into())

@@ -81,6 +81,12 @@ impl Wrapped {
         }
     }
 
+    /// Registers one more client with the provider.
+    pub(crate) async fn client(&self, id: &str) -> Client {
+        (self.op).register(id, &format!("https://{id}.example/callback"));
+        Client::discover(&self.op.issuer, id).await
+    }
+
     pub(crate) fn browser(&self) -> Browser {
         Browser::with_clock(&self.clock)
     }

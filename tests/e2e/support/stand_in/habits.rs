@@ -21,8 +21,12 @@ pub(crate) struct Habits {
     pub(crate) refuses_unknown_scopes: bool,
     pub(crate) gzip: Gzip,
     pub(crate) signs_userinfo: bool,
+    /// As RFC 9701 has it.
+    pub(crate) signs_introspection: bool,
+    /// As RFC 9068 has them.
+    pub(crate) jwt_access_tokens: bool,
     pub(crate) encrypts_id_tokens: bool,
-    /// Goes into every ID token and UserInfo answer.
+    /// Goes into every token, and every answer of UserInfo and introspection.
     pub(crate) own_verified_claims: Option<Value>,
     /// `/out?to=URL` redirects to any URL.
     pub(crate) open_redirect: bool,
@@ -33,6 +37,8 @@ pub(crate) struct Habits {
     /// Signs with this key in place of the one that it publishes.
     pub(crate) signs_with: Option<TestKey>,
     pub(crate) edit_id_token: Option<fn(&mut Value)>,
+    /// Changes JWT access tokens and introspection alike.
+    pub(crate) edit_access_token: Option<fn(&mut Value)>,
     pub(crate) edit_userinfo: Option<fn(&mut Value)>,
     pub(crate) edit_metadata: Option<fn(&mut Value)>,
     /// Paths that answer 503, such as `/jwks`.

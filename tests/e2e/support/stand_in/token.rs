@@ -72,19 +72,30 @@ impl State {
     }
 
     pub(super) fn introspect(&self, request: &Received) -> Outcome {
-        self.authenticate(request)?;
+        let caller = self.authenticate(request)?;
         let answer = match self.active(request.params().get("token")) {
-            Some(grant) => json!({
-                "active": true,
-                "token_type": "Bearer",
-                "sub": grant.user,
-                "client_id": grant.client,
-                "scope": grant.scope,
-                "exp": grant.issued_at + TOKEN_SECONDS,
-            }),
+            Some(grant) => self.describe(grant, json!({"active": true, "token_type": "Bearer"})),
             None => json!({"active": false}),
         };
-        Ok(json_response(200, &answer))
+        if !self.habits.signs_introspection {
+            return Ok(json_response(200, &answer));
+        }
+        let signed =
+            self.sign(&json!({"iss": self.issuer, "aud": caller, "token_introspection": answer}));
+        Ok(respond(
+            200,
+            &[("content-type", "application/token-introspection+jwt")],
+            signed,
+        ))
+    }
+
+    /// `claims` with what a resource server learns of an access token.
+    fn describe(&self, grant: &Grant, mut claims: Value) -> Value {
+        claims["sub"] = json!(grant.user);
+        claims["client_id"] = json!(grant.client);
+        claims["scope"] = json!(grant.scope);
+        claims["exp"] = json!(grant.issued_at + TOKEN_SECONDS);
+        self.finish(claims, self.habits.edit_access_token)
     }
 
     pub(super) fn revoke(&mut self, request: &Received) -> Outcome {
@@ -120,14 +131,19 @@ impl State {
     }
 
     pub(super) fn access_token(&mut self, grant: &Grant) -> String {
-        let token = random("access");
-        self.access_tokens.insert(
-            token.clone(),
-            Grant {
-                issued_at: self.clock.unix(),
-                ..grant.clone()
-            },
-        );
+        let grant = Grant {
+            issued_at: self.clock.unix(),
+            ..grant.clone()
+        };
+        let mut token = random("access");
+        if self.habits.jwt_access_tokens {
+            let claims = json!({"iss": self.issuer, "aud": "https://api.example", "iat": grant.issued_at, "jti": token});
+            let key = self.habits.signs_with.as_ref().or(self.keys.last());
+            token = key
+                .unwrap()
+                .sign_with_header(&json!({"typ": "at+jwt"}), &self.describe(&grant, claims));
+        }
+        self.access_tokens.insert(token.clone(), grant);
         token
     }
 
