@@ -29,6 +29,7 @@ pub(crate) struct Metadata {
     pub(crate) authorization_endpoint: Option<String>,
     pub(crate) token_endpoint: Option<String>,
     pub(crate) userinfo_endpoint: Option<String>,
+    pub(crate) introspection_endpoint: Option<String>,
     pub(crate) end_session_endpoint: Option<String>,
     pub(crate) pushed_authorization_request_endpoint: Option<String>,
     pub(crate) require_pushed_authorization_requests: Option<bool>,

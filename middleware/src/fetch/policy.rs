@@ -19,7 +19,7 @@ pub struct FetchPolicy {
     internal_hosts: Vec<String>,
     own_origins: Vec<Origin>,
     pub(super) root_certificates: Vec<Vec<u8>>,
-    pub(super) timeout: Duration,
+    pub(crate) timeout: Duration,
     pub(super) max_redirects: usize,
     pub(crate) max_body: usize,
 }

@@ -1,4 +1,4 @@
-//! ID tokens in the `Authorization` header (RFC 6750, section 2.1).
+//! ID tokens or access tokens in the `Authorization` header (RFC 6750, section 2.1).
 
 use std::sync::Arc;
 
@@ -7,9 +7,11 @@ use http::{HeaderMap, header, request};
 
 use super::extract::{admit, anonymous, is_preflight};
 use super::{
-    ErrorKind, IdTokenOptions, Identity, Rejection, Requirements, Scheme, Verifier, VerifyError,
+    AccessTokenOptions, ErrorKind, IdTokenOptions, Identity, Registration, Rejection, Requirements,
+    Scheme, Verifier, VerifyError,
 };
 use crate::adapter::{Middleware, Read, Step};
+use crate::jose::Jws;
 use crate::{ConfigError, Layer};
 
 /// A layer that verifies a request's bearer token and puts its [`Identity`] in the extensions.
@@ -38,15 +40,20 @@ pub struct BearerBuilder {
     verifier: Verifier,
     requirements: Option<Requirements>,
     optional: bool,
+    access_tokens: bool,
+    introspection: Option<Registration>,
 }
 
 impl Verifier {
-    /// Starts a layer that demands an ID token as the bearer token of each request.
+    /// Starts a layer that demands a bearer token with each request: an ID token, unless
+    /// it is told to take access tokens.
     pub fn bearer(&self) -> BearerBuilder {
         BearerBuilder {
             verifier: self.clone(),
             requirements: None,
             optional: false,
+            access_tokens: false,
+            introspection: None,
         }
     }
 }
@@ -67,9 +74,35 @@ impl BearerBuilder {
         self
     }
 
+    /// Takes JWT access tokens (RFC 9068) and verifies them here. ID tokens are then refused.
+    pub fn access_tokens(mut self) -> Self {
+        self.access_tokens = true;
+        self
+    }
+
+    /// Takes access tokens and asks the issuer of `server` about each (RFC 7662), with that
+    /// registration's credentials. ID tokens are then refused. Beside
+    /// [`access_tokens`](Self::access_tokens), only tokens that are not JWTs are asked about.
+    pub fn introspection(mut self, server: Registration) -> Self {
+        self.introspection = Some(server);
+        self
+    }
+
     /// Checks that the requirements make sense and that each issuer has an audience.
     pub fn build(self) -> Result<BearerLayer, ConfigError> {
-        if let Some(issuer) = self.verifier.issuers().find(|it| it.audiences.is_empty()) {
+        if let Some(server) = &self.introspection {
+            server.validate()?;
+            let issuer = server.issuer();
+            self.verifier.authenticating(Some(issuer)).map_err(|_| {
+                ConfigError::new(format!(
+                    "the verifier must trust the issuer {issuer:?} to introspect there"
+                ))
+            })?;
+        }
+        let verifies_here = self.access_tokens || self.introspection.is_none();
+        if verifies_here
+            && let Some(issuer) = self.verifier.providers().find(|it| it.audiences.is_empty())
+        {
             return Err(ConfigError::new(format!(
                 "a bearer layer must know its audience: set audience() on the verifier or on {:?}",
                 issuer.id
@@ -90,9 +123,22 @@ impl Bearer {
             None if self.0.optional => return Ok(None),
             None => return Err(anonymous(Scheme::Bearer)),
         };
-        let options =
-            (self.0.requirements.iter()).fold(IdTokenOptions::new(), IdTokenOptions::require);
-        (self.0.verifier.verify_id_token(token, options).await).map(Some)
+        self.verify(token).await.map(Some)
+    }
+
+    async fn verify(&self, token: &str) -> Result<Identity, VerifyError> {
+        let (verifier, needs) = (&self.0.verifier, || self.0.requirements.iter());
+        let access = || needs().fold(AccessTokenOptions::new(), AccessTokenOptions::require);
+        match (&self.0.introspection, self.0.access_tokens) {
+            (Some(server), local) if !local || Jws::peek(token).is_err() => {
+                Box::pin(verifier.introspect(token, server, access())).await
+            }
+            (_, true) => verifier.verify_access_token(token, access()).await,
+            (_, false) => {
+                let options = needs().fold(IdTokenOptions::new(), IdTokenOptions::require);
+                verifier.verify_id_token(token, options).await
+            }
+        }
     }
 }
 

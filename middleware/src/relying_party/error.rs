@@ -1,5 +1,7 @@
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 use super::Unmet;
 use crate::fetch::FetchError;
 use crate::jose::{ClaimFault, JwsError};
@@ -13,7 +15,8 @@ pub struct VerifyError {
 }
 
 /// The cause of a [`VerifyError`]. It displays as a stable word, such as `bad_signature`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum ErrorKind {
     /// The request carries no token or session.
@@ -110,6 +113,24 @@ pub enum ErrorKind {
     StoreUnavailable,
     /// The application is set up wrongly.
     Misconfigured,
+    /// Asked by introspection, the issuer does not stand by the token.
+    Inactive,
+    /// A claim is assigned to a source that `_claim_sources` does not hold.
+    MissingSource,
+    /// No claim and no credential type is assigned to the source.
+    UnnamedSource,
+    /// The token names more claim sources than the limit.
+    TooManySources,
+    /// The source's look-ahead shows that it cannot meet the requirements.
+    Skipped,
+    /// The fetch policy does not allow the address of a source or an attachment.
+    ForbiddenAddress,
+    /// A source or an attachment cannot be had at the moment.
+    SourceUnreachable,
+    /// The server of a source or an attachment will not hand it over.
+    SourceRefused,
+    /// An attachment is not the file that its issuer signed for.
+    DigestMismatch,
 }
 
 impl VerifyError {
@@ -158,16 +179,23 @@ impl VerifyError {
 
 impl From<Unmet> for VerifyError {
     fn from(unmet: Unmet) -> Self {
-        let kind = if unmet.is_acr() {
-            ErrorKind::InsufficientAuthentication
-        } else {
-            ErrorKind::RequirementsUnmet
-        };
-        Self::new(kind, unmet.to_string())
+        Self::new(unmet.kind(), unmet.to_string())
     }
 }
 
 impl ErrorKind {
+    /// Whether a server is down, so that the same request may succeed later.
+    pub fn is_temporary(self) -> bool {
+        matches!(
+            self,
+            Self::IssuerUnreachable
+                | Self::SourceUnreachable
+                | Self::DidUnreachable
+                | Self::StatusUnreachable
+                | Self::StoreUnavailable
+        )
+    }
+
     /// The stable word.
     pub fn as_str(self) -> &'static str {
         match self {
@@ -218,6 +246,15 @@ impl ErrorKind {
             Self::StatusUnsupported => "status_unsupported",
             Self::StoreUnavailable => "store_unavailable",
             Self::Misconfigured => "misconfigured",
+            Self::Inactive => "inactive",
+            Self::MissingSource => "missing_source",
+            Self::UnnamedSource => "unnamed_source",
+            Self::TooManySources => "too_many_sources",
+            Self::Skipped => "skipped",
+            Self::ForbiddenAddress => "forbidden_address",
+            Self::SourceUnreachable => "source_unreachable",
+            Self::SourceRefused => "source_refused",
+            Self::DigestMismatch => "digest_mismatch",
         }
     }
 }

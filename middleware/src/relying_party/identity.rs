@@ -7,9 +7,12 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use serde_json::value::RawValue;
 
-use super::payload::{self, Payload, is_protocol_claim};
+use super::payload::{self, Payload, SOURCE_MEMBERS, is_protocol_claim};
+use super::sources::{SavedSources, Sourced};
+use super::trust::Role;
 use super::{
-    ErrorKind, Requirements, Source, TrustedIssuer, Unmet, Verified, VerifiedElement, VerifyError,
+    ErrorKind, Requirements, Source, SourcedClaims, TrustedIssuer, Unmet, Unresolved, Verified,
+    VerifiedElement, Verifier, VerifyError,
 };
 
 /// A person, as a trusted issuer has vouched for them. Only a [`Verifier`](super::Verifier) makes
@@ -23,6 +26,9 @@ pub struct Identity {
 struct Statement {
     issuer: Arc<TrustedIssuer>,
     content: Content,
+    sourced: Sourced,
+    /// The ordinary claims, if sources have added to them.
+    merged: Option<String>,
     /// Parsed on first use, since many requests need only the subject.
     elements: OnceLock<Vec<VerifiedElement>>,
 }
@@ -35,6 +41,9 @@ struct Content {
     claims: String,
     /// Each `verified_claims` that arrived, as JSON.
     verified: Vec<(Source, String)>,
+    /// For attachments.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    access_token: Option<String>,
 }
 
 /// Requirements that were met, when, and by which elements.
@@ -50,10 +59,12 @@ struct Met {
 pub(crate) struct SavedIdentity {
     pub(super) issuer: String,
     content: Content,
+    #[serde(default)]
+    sources: SavedSources,
 }
 
 impl Identity {
-    /// The issuer of the ID token.
+    /// The issuer of the token.
     pub fn issuer(&self) -> &str {
         &self.statement.issuer.id
     }
@@ -63,15 +74,51 @@ impl Identity {
         &self.statement.content.subject
     }
 
+    /// Whether the person signed the token themselves. Its own claims are then nobody's word but
+    /// theirs.
+    pub fn is_self_issued(&self) -> bool {
+        self.statement.issuer.role == Role::SelfIssued
+    }
+
     /// The class of the authentication.
     pub fn acr(&self) -> Option<&str> {
         self.statement.content.acr.as_deref()
     }
 
     /// Reads the ordinary claims, which the issuer signed but does not say that it verified.
-    /// `verified_claims` is not among them.
+    /// `verified_claims` is not among them. Those of claim sources are, unless the issuer states
+    /// the same claim itself.
     pub fn claims<'a, T: Deserialize<'a>>(&'a self) -> Result<T, VerifyError> {
-        serde_json::from_str(&self.statement.content.claims).map_err(unexpected::<T>)
+        let Statement {
+            content, merged, ..
+        } = &*self.statement;
+        serde_json::from_str(merged.as_ref().unwrap_or(&content.claims)).map_err(unexpected::<T>)
+    }
+
+    /// The ordinary claims of each claim source apart, with their issuer.
+    pub fn sourced_claims(&self) -> &[SourcedClaims] {
+        &self.statement.sourced.claims
+    }
+
+    /// The claim sources that gave none of their claims.
+    pub fn unresolved(&self) -> &[Unresolved] {
+        &self.statement.sourced.unresolved
+    }
+
+    /// The same identity with the access token of its login, which
+    /// [`Verifier::fetch_attachment`] may need. The login layer does this for you.
+    #[must_use]
+    pub fn with_access_token(&self, token: impl Into<String>) -> Self {
+        let mut content = self.statement.content.clone();
+        content.access_token = Some(token.into());
+        let Statement {
+            issuer, sourced, ..
+        } = &*self.statement;
+        let met = self.met.clone();
+        Self {
+            met,
+            ..Self::new(issuer.clone(), content, sourced.clone())
+        }
     }
 
     /// Every element of `verified_claims` that its issuer is trusted for, whether or not it meets
@@ -93,6 +140,7 @@ impl Identity {
                     believed.map(|body| VerifiedElement::new(issuer.clone(), source.clone(), body)),
                 );
             }
+            elements.extend_from_slice(&self.statement.sourced.elements);
             elements
         })
     }
@@ -126,7 +174,9 @@ impl Identity {
             .map(VerifiedElement::content)
             .collect();
         let met = Met {
-            elements: requirements.check(&bodies, self.acr(), now)?.into(),
+            elements: (requirements.check(&bodies, self.acr(), now))
+                .map_err(|unmet| unmet.owing_to(self.unresolved()))?
+                .into(),
             requirements: requirements.clone(),
             at: now,
         };
@@ -140,32 +190,36 @@ impl Identity {
         SavedIdentity {
             issuer: self.issuer().to_owned(),
             content: self.statement.content.clone(),
+            sources: self.statement.sourced.save(),
         }
     }
 
     /// The issuer's limits may have narrowed since the identity was saved.
     pub(super) fn restore(
+        verifier: &Verifier,
         issuer: Arc<TrustedIssuer>,
         saved: SavedIdentity,
     ) -> Result<Self, VerifyError> {
         let mut content = saved.content;
         let claims = Payload::parse(content.claims.as_bytes())?;
         content.claims = payload::object(ordinary(&issuer, &claims));
-        Ok(Self::new(issuer, content))
+        Ok(Self::new(issuer, content, saved.sources.restore(verifier)))
     }
 
-    pub(super) fn from_id_token(
+    pub(super) fn from_claims(
         issuer: Arc<TrustedIssuer>,
         subject: &str,
         token: &Payload<'_>,
+        source: Source,
     ) -> Self {
         let content = Content {
             subject: subject.to_owned(),
             acr: token.text("acr").map(|acr| acr.0.into_owned()),
             claims: payload::object(ordinary(&issuer, token)),
-            verified: Vec::from_iter(verified(Source::IdToken, token)),
+            verified: Vec::from_iter(verified(source, token)),
+            access_token: None,
         };
-        Self::new(issuer, content)
+        Self::new(issuer, content, Sourced::default())
     }
 
     /// UserInfo adds claims about the person. It changes none, and says nothing of the login.
@@ -180,17 +234,39 @@ impl Identity {
         let mut content = content.clone();
         content.claims = payload::object(known.members().chain(added));
         (content.verified).extend(verified(Source::UserInfo, userinfo));
-        Ok(Self::new(issuer.clone(), content))
+        Ok(Self::new(
+            issuer.clone(),
+            content,
+            self.statement.sourced.clone(),
+        ))
+    }
+
+    pub(super) fn with_sources(&self, added: Sourced) -> Self {
+        let Statement {
+            issuer,
+            content,
+            sourced,
+            ..
+        } = &*self.statement;
+        let mut sourced = sourced.clone();
+        sourced.extend(added);
+        Self::new(issuer.clone(), content.clone(), sourced)
+    }
+
+    pub(super) fn access_token(&self) -> Option<&str> {
+        self.statement.content.access_token.as_deref()
     }
 
     pub(super) fn trusted_issuer(&self) -> &Arc<TrustedIssuer> {
         &self.statement.issuer
     }
 
-    fn new(issuer: Arc<TrustedIssuer>, content: Content) -> Self {
+    fn new(issuer: Arc<TrustedIssuer>, content: Content, sourced: Sourced) -> Self {
         let statement = Statement {
             issuer,
+            merged: sourced.merged_into(&content.claims),
             content,
+            sourced,
             elements: OnceLock::new(),
         };
         Self {
@@ -205,8 +281,7 @@ fn ordinary<'a>(
     payload: &'a Payload<'_>,
 ) -> impl Iterator<Item = (&'a str, &'a RawValue)> {
     payload.members().filter(|(name, _)| {
-        !matches!(*name, "verified_claims" | "_claim_names" | "_claim_sources")
-            && issuer.may_state(name)
+        *name != "verified_claims" && !SOURCE_MEMBERS.contains(name) && issuer.may_state(name)
     })
 }
 

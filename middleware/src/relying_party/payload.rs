@@ -62,9 +62,14 @@ impl<'a> Payload<'a> {
     }
 }
 
+/// The members that say which claims come from elsewhere, and from where.
+pub(super) const SOURCE_MEMBERS: [&str; 3] =
+    ["_claim_names", "_credential_types", "_claim_sources"];
+
 /// Whether a claim is about the token or the login rather than the person.
 pub(super) fn is_protocol_claim(name: &str) -> bool {
     matches!(name, "iss" | "sub" | "aud" | "azp" | "nonce" | "jti")
+        || matches!(name, "client_id" | "scope" | "scp" | "cnf" | "sub_jwk")
         || matches!(name, "exp" | "nbf" | "iat" | "auth_time")
         || matches!(
             name,

@@ -58,10 +58,7 @@ impl Rejection {
         match self.error.kind() {
             ErrorKind::InvalidRequest => StatusCode::BAD_REQUEST,
             ErrorKind::RequirementsUnmet | ErrorKind::UnexpectedClaims => StatusCode::FORBIDDEN,
-            ErrorKind::IssuerUnreachable => StatusCode::SERVICE_UNAVAILABLE,
-            ErrorKind::DidUnreachable
-            | ErrorKind::StatusUnreachable
-            | ErrorKind::StoreUnavailable => StatusCode::SERVICE_UNAVAILABLE,
+            kind if kind.is_temporary() => StatusCode::SERVICE_UNAVAILABLE,
             ErrorKind::Misconfigured => StatusCode::INTERNAL_SERVER_ERROR,
             _ => StatusCode::UNAUTHORIZED,
         }
@@ -78,7 +75,7 @@ impl Rejection {
         if let Some(challenge) = self.challenge().and_then(|text| text.try_into().ok()) {
             headers.insert(header::WWW_AUTHENTICATE, challenge);
         }
-        if self.status() == StatusCode::SERVICE_UNAVAILABLE {
+        if self.error.kind().is_temporary() {
             headers.insert(header::RETRY_AFTER, HeaderValue::from_static("5"));
         }
         response

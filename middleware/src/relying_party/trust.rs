@@ -3,11 +3,12 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::payload::is_protocol_claim;
+use super::{ErrorKind, VerifyError};
 use crate::ConfigError;
 use crate::assurance::{Allowance, VerifiedClaims};
 use crate::credential::did;
 use crate::fetch::FetchPolicy;
-use crate::jose::KeySet;
+use crate::jose::{ClaimFault, KeySet};
 
 /// An issuer whose word the application takes, and on what.
 #[derive(Clone, Debug)]
@@ -17,8 +18,18 @@ pub struct TrustedIssuer {
     pub(super) keys: Option<Arc<KeySet>>,
     pub(super) audiences: Vec<String>,
     pub(super) credential_types: Option<Vec<String>>,
+    pub(super) role: Role,
     trust_frameworks: Option<Vec<String>>,
     claims: Option<Allowance>,
+}
+
+/// Whose tokens say who is there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Role {
+    Provider,
+    SourceOnly,
+    /// The person's own key, which is never on the application's list.
+    SelfIssued,
 }
 
 impl TrustedIssuer {
@@ -29,6 +40,7 @@ impl TrustedIssuer {
             keys: None,
             audiences: Vec::new(),
             credential_types: None,
+            role: Role::Provider,
             trust_frameworks: None,
             claims: None,
         }
@@ -43,6 +55,13 @@ impl TrustedIssuer {
     /// Adds a client ID that this issuer knows us by. The verifier's own then do not apply to it.
     pub fn audience(mut self, audience: impl Into<String>) -> Self {
         self.audiences.push(audience.into());
+        self
+    }
+
+    /// Takes its claim sources and credentials, but no ID token or access token: it may speak of
+    /// people, and cannot log them in.
+    pub fn source_only(mut self) -> Self {
+        self.role = Role::SourceOnly;
         self
     }
 
@@ -81,6 +100,26 @@ impl TrustedIssuer {
             None => (policy.check_url(&crate::web::public_url("the issuer", &self.id)?))
                 .map_err(|cause| bad(&format!("cannot be discovered, as {cause}"))),
         }
+    }
+
+    /// The audience under which a token passes `check`: the given one, or else one of our own.
+    pub(super) fn for_audience<'a>(
+        &'a self,
+        given: Option<&'a str>,
+        check: impl Fn(&str) -> Result<(), ClaimFault>,
+    ) -> Result<&'a str, VerifyError> {
+        let check = |audience| check(audience).map(|()| audience);
+        let outcome = match given {
+            Some(audience) => check(audience),
+            None if self.audiences.is_empty() => {
+                let message = "there is no audience to check: set one on the verifier or the call";
+                return Err(VerifyError::new(ErrorKind::Misconfigured, message));
+            }
+            None => (self.audiences.iter().map(|audience| check(audience)))
+                .find(|outcome| *outcome != Err(ClaimFault::WrongAudience))
+                .unwrap_or(Err(ClaimFault::WrongAudience)),
+        };
+        outcome.map_err(VerifyError::claim)
     }
 
     pub(super) fn may_state(&self, claim: &str) -> bool {

@@ -37,6 +37,24 @@ pub enum Source {
     UserInfo,
     /// In a credential that was verified or presented by itself.
     Credential,
+    /// In a JWT access token.
+    AccessToken,
+    /// In the answer of an introspection endpoint.
+    Introspection,
+    /// Inside the member of `_claim_sources` that has this name.
+    Aggregated(String),
+    /// From the endpoint in the member of `_claim_sources` that has this name.
+    Distributed(String),
+}
+
+impl Source {
+    /// The name of the claim source, if it is one. This is the token's text: escape it.
+    pub fn name(&self) -> Option<&str> {
+        match self {
+            Self::Aggregated(name) | Self::Distributed(name) => Some(name),
+            _ => None,
+        }
+    }
 }
 
 impl<T> Verified<T> {

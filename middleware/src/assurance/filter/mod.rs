@@ -6,6 +6,8 @@
 
 #[cfg(feature = "relying-party")]
 mod acceptance;
+#[cfg(feature = "relying-party")]
+mod look_ahead;
 mod matching;
 mod omission;
 mod release;

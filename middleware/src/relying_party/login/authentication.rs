@@ -6,9 +6,10 @@ use super::authorization::Pending;
 use super::failure::Failure;
 use super::{Client, Flow};
 use crate::fetch::Metadata;
-use crate::relying_party::{IdTokenOptions, Identity, SavedIdentity};
+use crate::relying_party::{Carrier, IdTokenOptions, Identity, SavedIdentity};
 
-/// The outcome of one login, as a session keeps it. The access token is not kept.
+/// The outcome of one login, as a session keeps it. The access token is kept only where an
+/// attachment needs it.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Authentication {
     pub(super) issuer: String,
@@ -39,7 +40,8 @@ impl Flow {
         let binding = IdTokenOptions::new()
             .issuer(&pending.issuer)
             .audience(client_id)
-            .nonce(&pending.nonce);
+            .nonce(&pending.nonce)
+            .seeking(&pending.sought);
         let verified = self
             .verifier
             .verify_id_token(&tokens.id_token, binding)
@@ -47,11 +49,17 @@ impl Flow {
         let mut identity = verified.map_err(|cause| Failure::Unverified("ID token", cause))?;
         if pending.userinfo {
             let answer = self.userinfo(metadata, &tokens.access_token).await?;
-            let merged = self
-                .verifier
-                .merge_userinfo(&identity, &answer, client_id)
-                .await;
+            let login = Carrier {
+                identity: &identity,
+                audience: client_id,
+                nonce: Some(&pending.nonce),
+                sought: &pending.sought,
+            };
+            let merged = self.verifier.merge_userinfo(login, &answer).await;
             identity = merged.map_err(|cause| Failure::Unverified("UserInfo", cause))?;
+        }
+        if identity.has_attachment_for_login() {
+            identity = identity.with_access_token(tokens.access_token);
         }
         Ok(Authentication {
             issuer: identity.issuer().to_owned(),

@@ -10,6 +10,7 @@ use super::back_channel::browser_endpoint;
 use super::failure::Failure;
 use super::{Client, Flow, browser};
 use crate::ConfigError;
+use crate::assurance::VerifiedClaimsRequest;
 use crate::jose::secret;
 use crate::relying_party::Requirements;
 use crate::store::{Item, Pool};
@@ -22,6 +23,7 @@ const PENDING_LIFETIME: Duration = Duration::from_mins(30);
 pub(super) struct Ask {
     parameters: Params,
     userinfo: bool,
+    sought: Vec<VerifiedClaimsRequest>,
     /// The same for the same requirements, on every replica.
     pub(super) fingerprint: String,
 }
@@ -37,6 +39,9 @@ pub(super) struct Pending {
     pub(super) return_to: String,
     pub(super) asked: String,
     pub(super) userinfo: bool,
+    /// Which claim sources are worth a fetch.
+    #[serde(default)]
+    pub(super) sought: Vec<VerifiedClaimsRequest>,
 }
 
 impl Item for Pending {
@@ -54,6 +59,7 @@ impl Ask {
         Self {
             fingerprint: secret::sha256(parameters.encode()),
             userinfo: needs.wants_userinfo(),
+            sought: needs.sets().to_vec(),
             parameters,
         }
     }
@@ -90,6 +96,7 @@ impl Flow {
             return_to,
             asked: ask.fingerprint.clone(),
             userinfo: ask.userinfo || registration.reads_userinfo,
+            sought: ask.sought.clone(),
         };
         let mut parameters = parameters(client, ask, &pending, &state);
         if registration.pushes || metadata.require_pushed_authorization_requests == Some(true) {

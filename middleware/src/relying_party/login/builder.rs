@@ -185,7 +185,7 @@ fn verifier_for(clients: &[Client], given: Option<Verifier>) -> Result<Verifier,
             .build();
         return built.or_else(|cause| fail(format!("{cause}; set the policy through verifier()")));
     };
-    match issuers.find(|issuer| verifier.trusted(Some(issuer)).is_err()) {
+    match issuers.find(|issuer| verifier.authenticating(Some(issuer)).is_err()) {
         Some(issuer) => fail(format!(
             "the verifier must trust the registered issuer {issuer:?}"
         )),

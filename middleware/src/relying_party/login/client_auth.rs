@@ -46,7 +46,7 @@ impl ClientAuth {
 
 impl Registration {
     /// A POST of `form` with this client's credentials.
-    pub(super) async fn authenticated_post(
+    pub(in crate::relying_party) async fn authenticated_post(
         &self,
         endpoint: &str,
         mut form: Params,

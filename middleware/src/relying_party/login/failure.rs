@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::browser;
 use super::page::{Link, Page};
 use crate::ConfigError;
-use crate::relying_party::{ErrorKind, Unmet, VerifyError};
+use crate::relying_party::{Unmet, VerifyError};
 use crate::store::StoreError;
 use crate::web::response;
 
@@ -75,10 +75,10 @@ impl Failure {
         use StatusCode as S;
         match self {
             Self::LoginRequired | Self::StepUpRequired(_) => (S::UNAUTHORIZED, "login_required"),
-            Self::Unmet(unmet) => (
-                S::FORBIDDEN,
-                VerifyError::from(unmet.clone()).kind().as_str(),
-            ),
+            Self::Unmet(unmet) if unmet.kind().is_temporary() => {
+                (S::SERVICE_UNAVAILABLE, unmet.kind().as_str())
+            }
+            Self::Unmet(unmet) => (S::FORBIDDEN, unmet.kind().as_str()),
             Self::UnknownIssuer => (S::BAD_REQUEST, "unknown_issuer"),
             Self::MissingCookie => (S::BAD_REQUEST, "missing_cookie"),
             Self::UnknownState => (S::BAD_REQUEST, "unknown_state"),
@@ -86,7 +86,7 @@ impl Failure {
             Self::IssuerMismatch => (S::BAD_REQUEST, "issuer_mismatch"),
             Self::Refused { error, .. } => (status_of_refusal(error), error),
             Self::Provider(_) => (S::BAD_GATEWAY, "provider_failed"),
-            Self::Unverified(_, cause) if cause.kind() == ErrorKind::IssuerUnreachable => {
+            Self::Unverified(_, cause) if cause.kind().is_temporary() => {
                 (S::SERVICE_UNAVAILABLE, cause.kind().as_str())
             }
             Self::Unverified(_, cause) => (S::BAD_GATEWAY, cause.kind().as_str()),

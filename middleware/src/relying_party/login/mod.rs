@@ -97,6 +97,11 @@ impl Login {
     pub fn optional(&self) -> LoginLayer {
         Layer::new(LoginGuard::new(self.0.clone(), None))
     }
+
+    /// The verifier that it uses, for [`Verifier::fetch_attachment`].
+    pub fn verifier(&self) -> &Verifier {
+        &self.0.verifier
+    }
 }
 
 impl Flow {

@@ -138,7 +138,15 @@ impl Registration {
         self
     }
 
-    pub(super) fn validate(&self) -> Result<(), ConfigError> {
+    pub(in crate::relying_party) fn issuer(&self) -> &str {
+        &self.issuer
+    }
+
+    pub(in crate::relying_party) fn client_id(&self) -> &str {
+        &self.client_id
+    }
+
+    pub(in crate::relying_party) fn validate(&self) -> Result<(), ConfigError> {
         web::public_url("the issuer", &self.issuer)?;
         let mut names = self.parameters.iter().map(|(name, _)| name);
         let fault = if self.client_id.is_empty() {

@@ -8,6 +8,7 @@ use super::Requirements;
 use crate::{
     ConfigError,
     assurance::{Accepted, Omission, Record, VerifiedClaims, folded_name},
+    relying_party::{ErrorKind, Unresolved},
 };
 
 impl Requirements {
@@ -105,12 +106,47 @@ enum Cause {
     Lacking(String),
     #[error(transparent)]
     Invalid(ConfigError),
+    /// The shortfall, and the sources that might have made it good.
+    #[error("{0}; {failures}", failures = .1.iter().map(Unresolved::to_string).collect::<Vec<_>>().join("; "))]
+    Sources(Box<Cause>, Vec<Unresolved>),
 }
 
 impl Unmet {
     /// Whether the fault is the authentication, which a stronger login may put right.
     pub fn is_acr(&self) -> bool {
         matches!(self.0, Cause::Acr(_))
+    }
+
+    /// The claim sources that might have met the requirements, had they not failed.
+    pub fn unresolved(&self) -> &[Unresolved] {
+        match &self.0 {
+            Cause::Sources(_, failed) => failed,
+            _ => &[],
+        }
+    }
+
+    /// While a source that is needed is down, the answer is neither good nor bad.
+    pub(crate) fn kind(&self) -> ErrorKind {
+        let mut causes = self.unresolved().iter().map(Unresolved::kind);
+        match causes.find(|kind| kind.is_temporary()) {
+            Some(outage) => outage,
+            None if self.is_acr() => ErrorKind::InsufficientAuthentication,
+            None => ErrorKind::RequirementsUnmet,
+        }
+    }
+
+    pub(crate) fn owing_to(self, unresolved: &[Unresolved]) -> Self {
+        let credential = match self.0 {
+            Cause::NoVerifiedClaims | Cause::Lacking(_) => false,
+            _ => return self,
+        };
+        let failed = unresolved
+            .iter()
+            .filter(|it| it.might_have_supplied(credential));
+        match Vec::from_iter(failed.cloned()) {
+            none if none.is_empty() => self,
+            failed => Self(Cause::Sources(Box::new(self.0), failed)),
+        }
     }
 
     fn lacking(missing: &[Omission]) -> Self {

@@ -263,6 +263,11 @@ impl Requirements {
         self.parsed().map(drop).map_err(Clone::clone)
     }
 
+    /// The sets of verified claims, one request element each.
+    pub(crate) fn sets(&self) -> &[VerifiedClaimsRequest] {
+        self.parsed().unwrap_or_default()
+    }
+
     fn parsed(&self) -> Result<&[VerifiedClaimsRequest], &ConfigError> {
         self.0.parsed.get_or_init(|| self.0.parse()).as_deref()
     }

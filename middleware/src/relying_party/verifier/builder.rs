@@ -6,6 +6,8 @@ use std::time::Duration;
 use super::seen::Seen;
 use super::{Inner, Verifier};
 use crate::fetch::{CachePolicy, Discovery, FetchPolicy, Fetcher, HttpClient};
+use crate::relying_party::sources::SourcePolicy;
+use crate::relying_party::trust::Role;
 use crate::relying_party::{TrustedIssuer, credentials};
 use crate::{Clock, ConfigError, SystemClock};
 
@@ -22,6 +24,7 @@ pub struct VerifierBuilder {
     max_token: usize,
     remembered: usize,
     pub(in crate::relying_party) credentials: credentials::Settings,
+    pub(in crate::relying_party) sources: SourcePolicy,
 }
 
 impl Default for VerifierBuilder {
@@ -37,6 +40,7 @@ impl Default for VerifierBuilder {
             max_token: 16 << 20,
             remembered: 2048,
             credentials: credentials::Settings::default(),
+            sources: SourcePolicy::default(),
         }
     }
 }
@@ -108,6 +112,10 @@ impl VerifierBuilder {
         let mut issuers = BTreeMap::new();
         for mut issuer in self.issuers {
             issuer.validate(fetcher.policy())?;
+            // A DID has no discovery document, and so no keys for ID tokens.
+            if issuer.keys.is_none() && issuer.id.starts_with("did:") {
+                issuer.role = Role::SourceOnly;
+            }
             if issuer.audiences.is_empty() {
                 issuer.audiences.clone_from(&self.audiences);
             }
@@ -135,6 +143,7 @@ impl VerifierBuilder {
             leeway: self.leeway,
             max_token: self.max_token,
             seen: Seen::new(self.remembered),
+            sources: self.sources,
         })))
     }
 }

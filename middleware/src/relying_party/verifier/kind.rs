@@ -2,25 +2,108 @@
 
 use crate::jose::Header;
 use crate::relying_party::payload::Payload;
-use crate::relying_party::{ErrorKind, VerifyError};
+use crate::relying_party::{ErrorKind, Source, VerifyError};
+
+const ACCESS: &str = "an access token";
+const PLAIN: [&str; 3] = ["jwt", "jose", "id_token+jwt"];
+
+/// The kinds of token that say who is there.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kind {
+    IdToken,
+    AccessToken,
+}
+
+impl Kind {
+    pub(super) fn expect(self, header: &Header, payload: &Payload<'_>) -> Result<(), VerifyError> {
+        match self {
+            Self::IdToken => expect_plain(header, payload, "an ID token"),
+            Self::AccessToken => expect_access(header, payload),
+        }
+    }
+
+    pub(super) fn source(self) -> Source {
+        match self {
+            Self::IdToken => Source::IdToken,
+            Self::AccessToken => Source::AccessToken,
+        }
+    }
+}
 
 /// ID tokens and UserInfo responses have no type of their own, so they are known by having no mark
 /// of another kind.
-pub(super) fn expect_plain(
+pub(in crate::relying_party) fn expect_plain(
     header: &Header,
     payload: &Payload<'_>,
     expected: &str,
 ) -> Result<(), VerifyError> {
-    let plain = ["jwt", "jose", "id_token+jwt"];
-    let found = if header.typ.is_some() && !plain.iter().any(|typ| header.has_type(typ)) {
+    let found = if !is_plain(header) {
         "its typ header names another kind of token"
     } else if let Some(found) = marked_kind(payload) {
         found
     } else {
         return Ok(());
     };
-    let message = format!("expected {expected}, but {found}");
-    Err(VerifyError::new(ErrorKind::WrongType, message))
+    Err(wrong_type(expected, found))
+}
+
+/// An introspection endpoint calls a refresh token active too. With an `aud`, which the caller
+/// checks, an answer needs no mark of its own.
+pub(super) fn expect_introspected_access(
+    answer: &Payload<'_>,
+    has_audience: bool,
+) -> Result<(), VerifyError> {
+    match says_access(answer, &["token_type", "token_use", "typ"]) {
+        Some(false) => Err(wrong_type(
+            ACCESS,
+            "the issuer calls it another kind of token",
+        )),
+        None if !has_audience => Err(wrong_type(
+            ACCESS,
+            "the issuer gives it no token_type or aud",
+        )),
+        _ => expect_bearer(answer),
+    }
+}
+
+/// RFC 9068 gives access tokens a `typ`. Issuers from before it have a mark among the claims, which
+/// is one that [`expect_plain`] refuses.
+fn expect_access(header: &Header, payload: &Payload<'_>) -> Result<(), VerifyError> {
+    let marked =
+        says_access(payload, &["token_use", "typ"]).unwrap_or(payload.get("scp").is_some());
+    if !header.has_type("at+jwt") && !(is_plain(header) && marked) {
+        return Err(wrong_type(ACCESS, "its typ header is not at+jwt"));
+    }
+    expect_bearer(payload)
+}
+
+/// Whether those of the members `names` that are there all call it an access token.
+fn says_access(payload: &Payload<'_>, names: &[&str]) -> Option<bool> {
+    let words = ["bearer", "access", "access_token"];
+    let kinds = names.iter().filter_map(|name| payload.text(name));
+    (kinds.map(|kind| words.iter().any(|word| kind.eq_ignore_ascii_case(word))))
+        .reduce(|all, this| all && this)
+}
+
+/// A token that is bound to a key must not work without it (RFC 9449, section 7.2).
+fn expect_bearer(payload: &Payload<'_>) -> Result<(), VerifyError> {
+    match payload.get("cnf") {
+        Some(cnf) if cnf.get() != "null" => {
+            Err(wrong_type("a bearer token", "it is bound to a key"))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn is_plain(header: &Header) -> bool {
+    header.typ.is_none() || PLAIN.iter().any(|typ| header.has_type(typ))
+}
+
+fn wrong_type(expected: &str, found: &str) -> VerifyError {
+    VerifyError::new(
+        ErrorKind::WrongType,
+        format!("expected {expected}, but {found}"),
+    )
 }
 
 fn marked_kind(payload: &Payload<'_>) -> Option<&'static str> {

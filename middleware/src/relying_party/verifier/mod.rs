@@ -1,9 +1,12 @@
 //! Decides whose signature counts. Each kind of token has a module of its own.
 
+mod access_token;
 mod builder;
 mod id_token;
-mod kind;
+mod introspection;
+pub(super) mod kind;
 mod seen;
+mod signed;
 mod userinfo;
 
 use std::collections::BTreeMap;
@@ -11,10 +14,13 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use access_token::AccessTokenOptions;
 pub use builder::VerifierBuilder;
 pub use id_token::IdTokenOptions;
 
 use super::credentials;
+use super::sources::SourcePolicy;
+use super::trust::Role;
 use super::{ErrorKind, Identity, SavedIdentity, TrustedIssuer, VerifyError};
 use crate::Clock;
 use crate::fetch::{Discovery, Fetcher, Metadata};
@@ -47,7 +53,8 @@ struct Inner {
     clock: Arc<dyn Clock>,
     leeway: Duration,
     max_token: usize,
-    seen: seen::Seen<id_token::Signed>,
+    seen: seen::Seen<signed::Signed>,
+    sources: SourcePolicy,
 }
 
 impl Verifier {
@@ -56,8 +63,10 @@ impl Verifier {
         VerifierBuilder::default()
     }
 
-    pub(crate) fn issuers(&self) -> impl Iterator<Item = &TrustedIssuer> {
-        self.0.issuers.values().map(Arc::as_ref)
+    /// The issuers whose tokens say who is there.
+    pub(crate) fn providers(&self) -> impl Iterator<Item = &TrustedIssuer> {
+        let all = self.0.issuers.values().map(Arc::as_ref);
+        all.filter(|issuer| issuer.role == Role::Provider)
     }
 
     pub(crate) fn clock(&self) -> &Arc<dyn Clock> {
@@ -66,6 +75,14 @@ impl Verifier {
 
     pub(super) fn credentials(&self) -> &credentials::Context {
         &self.0.credentials
+    }
+
+    pub(super) fn leeway(&self) -> Duration {
+        self.0.leeway
+    }
+
+    pub(super) fn sources(&self) -> &SourcePolicy {
+        &self.0.sources
     }
 
     pub(crate) fn fetcher(&self) -> &Fetcher {
@@ -80,7 +97,24 @@ impl Verifier {
 
     /// The identity of a session, if its issuer is still trusted.
     pub(crate) fn restore(&self, saved: SavedIdentity) -> Result<Identity, VerifyError> {
-        Identity::restore(self.trusted(Some(&saved.issuer))?.clone(), saved)
+        Identity::restore(
+            self,
+            self.authenticating(Some(&saved.issuer))?.clone(),
+            saved,
+        )
+    }
+
+    /// A trusted issuer that may say who is there.
+    pub(crate) fn authenticating(
+        &self,
+        iss: Option<&str>,
+    ) -> Result<&Arc<TrustedIssuer>, VerifyError> {
+        let issuer = self.trusted(iss)?;
+        if issuer.role != Role::Provider {
+            let message = "the token's issuer is trusted only as a source of claims";
+            return Err(VerifyError::new(ErrorKind::UntrustedIssuer, message));
+        }
+        Ok(issuer)
     }
 
     /// Keys and metadata are fetched only for what this returns.
@@ -98,11 +132,16 @@ impl Verifier {
     }
 
     pub(super) fn parse<'a>(&self, token: &'a str) -> Result<Jws<'a>, VerifyError> {
+        self.check_size(token)?;
+        Jws::parse(token).map_err(VerifyError::jws)
+    }
+
+    pub(super) fn check_size(&self, token: &str) -> Result<(), VerifyError> {
         if token.len() > self.0.max_token {
             let message = format!("the token is over the limit of {} bytes", self.0.max_token);
             return Err(VerifyError::new(ErrorKind::TooLarge, message));
         }
-        Jws::parse(token).map_err(VerifyError::jws)
+        Ok(())
     }
 
     /// The issuer's present keys, if they can be had without waiting.
@@ -111,7 +150,7 @@ impl Verifier {
     }
 
     /// Returns the key set that holds the signer's key.
-    async fn check_signature(
+    pub(super) async fn check_signature(
         &self,
         jws: &Jws<'_>,
         issuer: &TrustedIssuer,

@@ -6,7 +6,8 @@ use http::Response;
 use super::{Verifier, kind};
 use crate::jose::ClaimFault;
 use crate::relying_party::payload::Payload;
-use crate::relying_party::{ErrorKind, Identity, VerifyError};
+use crate::relying_party::sources::Index;
+use crate::relying_party::{Carrier, ErrorKind, Identity, VerifyError};
 use crate::web;
 
 impl Verifier {
@@ -14,13 +15,13 @@ impl Verifier {
     /// own issuer.
     pub(crate) async fn merge_userinfo(
         &self,
-        identity: &Identity,
+        login: Carrier<'_>,
         response: &Response<Bytes>,
-        client_id: &str,
     ) -> Result<Identity, VerifyError> {
+        let (identity, client_id) = (login.identity, login.audience);
         let body = response.body().trim_ascii();
         if !web::has_media_type(response.headers(), "application/jwt") {
-            return merge(identity, &Payload::parse(body)?);
+            return self.merge(login, &Payload::parse(body)?).await;
         }
         let token = String::from_utf8_lossy(body);
         let jws = self.parse(&token)?;
@@ -36,14 +37,25 @@ impl Verifier {
             return Err(VerifyError::claim(ClaimFault::WrongAudience));
         }
         (claims.check_times(self.0.clock.now(), self.0.leeway)).map_err(VerifyError::claim)?;
-        merge(identity, &payload)
+        self.merge(login, &payload).await
     }
-}
 
-fn merge(identity: &Identity, userinfo: &Payload<'_>) -> Result<Identity, VerifyError> {
-    if userinfo.text("sub").as_deref() != Some(identity.subject()) {
-        let message = "the UserInfo response does not have the ID token's sub";
-        return Err(VerifyError::new(ErrorKind::WrongSubject, message));
+    async fn merge(
+        &self,
+        login: Carrier<'_>,
+        userinfo: &Payload<'_>,
+    ) -> Result<Identity, VerifyError> {
+        if userinfo.text("sub").as_deref() != Some(login.identity.subject()) {
+            let message = "the UserInfo response does not have the ID token's sub";
+            return Err(VerifyError::new(ErrorKind::WrongSubject, message));
+        }
+        let identity = login.identity.with_userinfo(userinfo)?;
+        let Some(index) = Index::read(userinfo, self.0.sources.limit) else {
+            return Ok(identity);
+        };
+        let identity = &identity;
+        Ok(self
+            .resolve_sources(&index, Carrier { identity, ..login })
+            .await)
     }
-    identity.with_userinfo(userinfo)
 }

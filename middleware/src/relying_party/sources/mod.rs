@@ -1,0 +1,128 @@
+//! Aggregated and distributed claims (OpenID Connect Core, section 5.6.2, and Identity Assurance,
+//! section 6). Each source stands or falls by itself, and a source's own sources are not followed.
+
+mod assertion;
+mod attachment;
+mod custom;
+mod index;
+mod outcome;
+mod retrieval;
+
+use std::sync::Arc;
+
+pub use attachment::FetchedAttachment;
+pub use custom::{ClaimSource, SourceResolver};
+use futures_util::future::join_all;
+pub(super) use index::Index;
+use index::{Assignment, Reference};
+pub(super) use outcome::{SavedSources, Sourced};
+pub use outcome::{SourcedClaims, Unresolved};
+
+use super::{ErrorKind, Identity, Verifier, VerifierBuilder, VerifyError};
+use crate::assurance::VerifiedClaimsRequest;
+use crate::credential::request::SourceFormat;
+
+/// The verifier's settings for sources.
+pub(super) struct SourcePolicy {
+    pub(super) limit: usize,
+    allows_bearer: bool,
+    resolver: Option<Arc<dyn SourceResolver>>,
+}
+
+/// The verified token or UserInfo response that names the sources, and the request behind it.
+pub(crate) struct Carrier<'a> {
+    pub(crate) identity: &'a Identity,
+    pub(crate) audience: &'a str,
+    pub(crate) nonce: Option<&'a str>,
+    /// The sets of verified claims that are required.
+    pub(crate) sought: &'a [VerifiedClaimsRequest],
+}
+
+impl Default for SourcePolicy {
+    fn default() -> Self {
+        Self {
+            limit: 16,
+            allows_bearer: false,
+            resolver: None,
+        }
+    }
+}
+
+impl VerifierBuilder {
+    /// How many claim sources one token may name. With more, none is resolved. 16 by default.
+    pub fn max_claim_sources(mut self, count: usize) -> Self {
+        self.sources.limit = count;
+        self
+    }
+
+    /// Lets the application resolve sources that are not JWTs.
+    pub fn source_resolver(mut self, resolver: impl SourceResolver) -> Self {
+        self.sources.resolver = Some(Arc::new(resolver));
+        self
+    }
+
+    /// Accepts claim sources that prove no holder: a credential outside a presentation, and someone
+    /// else's assertion in a self-issued token. Whoever has a copy of one can then pass it off as
+    /// their own.
+    pub fn dangerous_allow_bearer_sources(mut self) -> Self {
+        self.sources.allows_bearer = true;
+        self
+    }
+}
+
+impl Verifier {
+    /// The carrier's identity, with what its sources supply.
+    pub(super) async fn resolve_sources(&self, index: &Index, carrier: Carrier<'_>) -> Identity {
+        let outcomes = index.references.iter().map(async |reference| {
+            let outcome = self.resolve(reference, &carrier).await;
+            outcome.map_err(|error| Unresolved::new(&reference.name, &reference.assigned, error))
+        });
+        let mut all = Sourced::default();
+        for outcome in join_all(outcomes.collect::<Vec<_>>()).await {
+            match outcome {
+                Ok(sourced) => all.extend(sourced),
+                Err(unresolved) => all.unresolved.push(unresolved),
+            }
+        }
+        all.unresolved.extend_from_slice(&index.faulty);
+        for unresolved in &all.unresolved {
+            tracing::debug!(issuer = carrier.identity.issuer(), "{unresolved}");
+        }
+        carrier.identity.with_sources(all)
+    }
+
+    async fn resolve(
+        &self,
+        reference: &Reference,
+        carrier: &Carrier<'_>,
+    ) -> Result<Sourced, VerifyError> {
+        if is_of_no_use(&reference.assigned, carrier.sought) {
+            let message = "its look-ahead shows that it cannot meet the requirements";
+            return Err(VerifyError::new(ErrorKind::Skipped, message));
+        }
+        let format = reference.format();
+        let is_credential = format.as_ref().is_ok_and(|it| *it != SourceFormat::Jwt);
+        if !is_credential && let Some(sourced) = self.ask_resolver(reference, carrier).await? {
+            return Ok(sourced);
+        }
+        let format = format?;
+        let content = self.retrieve(reference).await?;
+        match format {
+            SourceFormat::Jwt => self.verify_assertion(&content, reference, carrier).await,
+            _ => Err(VerifyError::new(
+                ErrorKind::Unsupported,
+                "it is a credential",
+            )),
+        }
+    }
+}
+
+/// Look-ahead only ever spares work. What it promises is not believed.
+fn is_of_no_use(assigned: &Assignment, sought: &[VerifiedClaimsRequest]) -> bool {
+    let Some(offer) = &assigned.look_ahead else {
+        return false;
+    };
+    assigned.is_only_verified_claims()
+        && !sought.is_empty()
+        && !sought.iter().any(|set| set.might_be_met_by(offer))
+}

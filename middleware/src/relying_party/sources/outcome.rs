@@ -1,0 +1,199 @@
+//! What came of a token's sources, and the form in which a session keeps it.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::index::Assignment;
+use crate::relying_party::identity::unexpected;
+use crate::relying_party::payload::{self, Payload};
+use crate::relying_party::{ErrorKind, Source, VerifiedElement, Verifier, VerifyError};
+
+/// The ordinary claims that one claim source supplied.
+#[derive(Clone, Serialize, Deserialize)]
+pub(in crate::relying_party) struct Supplied {
+    issuer: String,
+    source: Source,
+    /// A JSON object.
+    claims: String,
+}
+
+/// The ordinary claims that one claim source supplied, with who stands behind them.
+#[derive(Clone)]
+pub struct SourcedClaims(Supplied);
+
+/// A claim source that gave none of its claims, and why.
+#[derive(Clone, Debug)]
+pub struct Unresolved(Failed);
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Failed {
+    source: String,
+    kind: ErrorKind,
+    message: String,
+    verified_claims: bool,
+    credentials: bool,
+}
+
+#[derive(Clone, Default)]
+pub(in crate::relying_party) struct Sourced {
+    pub(in crate::relying_party) elements: Vec<VerifiedElement>,
+    pub(in crate::relying_party) claims: Vec<SourcedClaims>,
+    pub(in crate::relying_party) unresolved: Vec<Unresolved>,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(in crate::relying_party) struct SavedSources {
+    /// Each with its issuer.
+    elements: Vec<(String, Source, Value)>,
+    claims: Vec<Supplied>,
+    unresolved: Vec<Failed>,
+}
+
+impl SourcedClaims {
+    /// Who signed them; the token's issuer, if a [`SourceResolver`](super::SourceResolver) read them.
+    pub fn issuer(&self) -> &str {
+        &self.0.issuer
+    }
+
+    /// How they arrived.
+    pub fn source(&self) -> &Source {
+        &self.0.source
+    }
+
+    /// Reads them.
+    pub fn claims<'a, T: Deserialize<'a>>(&'a self) -> Result<T, VerifyError> {
+        serde_json::from_str(&self.0.claims).map_err(unexpected::<T>)
+    }
+
+    /// `None` if the object `claims` is empty.
+    pub(super) fn new(issuer: &str, source: Source, claims: String) -> Option<Self> {
+        let issuer = issuer.to_owned();
+        (claims != "{}").then_some(Self(Supplied {
+            issuer,
+            source,
+            claims,
+        }))
+    }
+}
+
+impl Unresolved {
+    /// Its name in `_claim_sources`. A fault in the whole of `_claim_names`, `_credential_types` or
+    /// `_claim_sources` has that member's name. This is the token's text: escape it.
+    pub fn source(&self) -> &str {
+        &self.0.source
+    }
+
+    /// The cause.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// The cause in words. It holds no token and no claim value.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    pub(super) fn new(source: &str, assigned: &Assignment, error: VerifyError) -> Self {
+        Self(Failed {
+            source: source.to_owned(),
+            kind: error.kind(),
+            message: error.to_string(),
+            verified_claims: assigned.verified_claims,
+            credentials: !assigned.credential_types.is_empty(),
+        })
+    }
+
+    /// Whether it might have supplied what is lacking: a credential, or else verified claims. A
+    /// source that was named for neither might have only if it never got as far as being read.
+    pub(in crate::relying_party) fn might_have_supplied(&self, credential: bool) -> bool {
+        let own = &self.0;
+        let named = if credential {
+            own.credentials
+        } else {
+            own.verified_claims
+        };
+        named || own.kind == ErrorKind::TooManySources
+    }
+}
+
+impl Sourced {
+    pub(in crate::relying_party) fn extend(&mut self, other: Self) {
+        self.elements.extend(other.elements);
+        self.claims.extend(other.claims);
+        self.unresolved.extend(other.unresolved);
+    }
+
+    /// The object `own` with the sources' ordinary claims, if there are any. The first value counts.
+    pub(in crate::relying_party) fn merged_into(&self, own: &str) -> Option<String> {
+        self.claims.first()?;
+        let objects = std::iter::once(own).chain(self.claims.iter().map(|it| &*it.0.claims));
+        let objects: Vec<_> = objects
+            .flat_map(|json| Payload::parse(json.as_bytes()))
+            .collect();
+        let mut names = std::collections::HashSet::new();
+        let members = objects.iter().flat_map(Payload::members);
+        Some(payload::object(
+            members.filter(|(name, _)| names.insert(*name)),
+        ))
+    }
+
+    pub(in crate::relying_party) fn save(&self) -> SavedSources {
+        let element = |it: &VerifiedElement| {
+            (
+                it.issuer().to_owned(),
+                it.source().clone(),
+                it.content().to_json(),
+            )
+        };
+        SavedSources {
+            elements: self.elements.iter().map(element).collect(),
+            claims: self.claims.iter().map(|it| it.0.clone()).collect(),
+            unresolved: self.unresolved.iter().map(|it| it.0.clone()).collect(),
+        }
+    }
+}
+
+impl SavedSources {
+    /// What the verifier still believes: an issuer may have been limited or taken off the list.
+    pub(in crate::relying_party) fn restore(self, verifier: &Verifier) -> Sourced {
+        let element = |(issuer, source, json): (String, _, _)| {
+            let issuer = verifier.trusted(Some(&issuer)).ok()?;
+            Some(VerifiedElement::new(
+                issuer.clone(),
+                source,
+                issuer.believe(json)?,
+            ))
+        };
+        let claims = |saved: Supplied| {
+            let issuer = verifier.trusted(Some(&saved.issuer)).ok()?;
+            let claims = Payload::parse(saved.claims.as_bytes()).ok()?;
+            let believed = claims.members().filter(|(name, _)| issuer.may_state(name));
+            SourcedClaims::new(&issuer.id, saved.source, payload::object(believed))
+        };
+        Sourced {
+            elements: self.elements.into_iter().filter_map(element).collect(),
+            claims: self.claims.into_iter().filter_map(claims).collect(),
+            unresolved: self.unresolved.into_iter().map(Unresolved).collect(),
+        }
+    }
+}
+
+impl fmt::Display for Unresolved {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let name: String = self.source().chars().take(64).collect();
+        let (kind, message) = (self.kind(), self.message());
+        write!(f, "the source {name:?} gave nothing ({kind}: {message})")
+    }
+}
+
+impl fmt::Debug for SourcedClaims {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SourcedClaims")
+            .field("issuer", &self.issuer())
+            .field("source", self.source())
+            .finish_non_exhaustive()
+    }
+}

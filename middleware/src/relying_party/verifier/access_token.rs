@@ -1,0 +1,85 @@
+//! Access tokens at a resource server, as JWTs (RFC 9068, section 4).
+
+use std::fmt;
+use std::time::SystemTime;
+
+use super::Verifier;
+use super::kind::Kind;
+use super::signed::{Demand, Signed};
+use crate::jose::ClaimFault;
+use crate::relying_party::{Identity, Requirements, VerifyError};
+
+/// What one access token must be good for.
+#[derive(Clone, Copy, Default)]
+#[must_use]
+pub struct AccessTokenOptions<'a> {
+    pub(super) audience: Option<&'a str>,
+    pub(super) demand: Demand<'a>,
+}
+
+impl<'a> AccessTokenOptions<'a> {
+    /// Any trusted issuer, and the verifier's audience.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The name of this resource server in `aud`, in place of the verifier's audience.
+    pub fn audience(mut self, audience: &'a str) -> Self {
+        self.audience = Some(audience);
+        self
+    }
+
+    /// What the token must hold. [`Identity::verified`] then reads the claims that met it.
+    pub fn require(mut self, requirements: &'a Requirements) -> Self {
+        self.demand = Demand::Meet(requirements);
+        self
+    }
+}
+
+impl Verifier {
+    /// Checks a JWT access token's kind, issuer, signature, audience and times, and then `options`.
+    /// Its `scope` and `client_id` are among [`Identity::claims`], for the caller to judge.
+    pub async fn verify_access_token(
+        &self,
+        token: &str,
+        options: AccessTokenOptions<'_>,
+    ) -> Result<Identity, VerifyError> {
+        let signed = self.signed(token, Kind::AccessToken).await?;
+        let now = self.0.clock.now();
+        let audience = self.check_access(&signed, options.audience, now)?;
+        (self.complete(&signed, audience, options.demand, now)).await
+    }
+
+    /// Returns the audience that it is for. `azp` names the client here, so it is not compared.
+    fn check_access<'a>(
+        &self,
+        signed: &'a Signed,
+        audience: Option<&'a str>,
+        now: SystemTime,
+    ) -> Result<&'a str, VerifyError> {
+        let claims = &signed.registered;
+        signed
+            .identity
+            .trusted_issuer()
+            .for_audience(audience, |audience| {
+                let named = claims.aud.as_ref().ok_or(ClaimFault::Missing("aud"))?;
+                if !named.contains(audience) {
+                    return Err(ClaimFault::WrongAudience);
+                }
+                claims.exp.ok_or(ClaimFault::Missing("exp"))?;
+                claims.check_times(now, self.0.leeway)?;
+                match signed.identity.subject() {
+                    "" => Err(ClaimFault::Missing("sub")),
+                    _ => Ok(()),
+                }
+            })
+    }
+}
+
+impl fmt::Debug for AccessTokenOptions<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("AccessTokenOptions")
+            .field("audience", &self.audience)
+            .finish_non_exhaustive()
+    }
+}

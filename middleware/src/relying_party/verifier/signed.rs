@@ -1,0 +1,102 @@
+//! The steps that ID tokens and access tokens share.
+
+use std::sync::{Arc, Weak};
+use std::time::SystemTime;
+
+use super::Verifier;
+use super::kind::Kind;
+use crate::assurance::VerifiedClaimsRequest;
+use crate::jose::{KeySet, Registered};
+use crate::relying_party::payload::Payload;
+use crate::relying_party::sources::Index;
+use crate::relying_party::{Carrier, Identity, Requirements, VerifyError};
+
+/// A token whose signature is good. What depends on the time or the caller is not yet checked.
+pub(super) struct Signed {
+    pub(super) kind: Kind,
+    pub(super) registered: Registered<'static>,
+    pub(super) identity: Identity,
+    pub(super) sources: Option<Box<Index>>,
+    pub(super) keys: Weak<KeySet>,
+}
+
+/// What a token must hold, or, where that is judged later, which of its sources are worth a fetch.
+#[derive(Clone, Copy)]
+pub(super) enum Demand<'a> {
+    Meet(&'a Requirements),
+    Seek(&'a [VerifiedClaimsRequest]),
+}
+
+impl Default for Demand<'_> {
+    fn default() -> Self {
+        Self::Seek(&[])
+    }
+}
+
+impl Verifier {
+    /// Checks the token's kind, issuer and signature, unless that has been done before.
+    pub(super) async fn signed(&self, token: &str, kind: Kind) -> Result<Arc<Signed>, VerifyError> {
+        let seen = self.0.seen.get(token);
+        match seen.filter(|signed| signed.kind == kind && self.keys_unchanged(signed)) {
+            Some(signed) => Ok(signed),
+            None => Ok(self.0.seen.insert(token, self.read(token, kind).await?)),
+        }
+    }
+
+    /// Resolves the sources of a token that has passed every other check, and applies `demand`.
+    ///
+    /// Sources are verified anew each time, so that a withdrawn key or credential is noticed.
+    pub(super) async fn complete(
+        &self,
+        signed: &Signed,
+        audience: &str,
+        demand: Demand<'_>,
+        now: SystemTime,
+    ) -> Result<Identity, VerifyError> {
+        let resolved = match &signed.sources {
+            None => None,
+            Some(index) => {
+                let carrier = Carrier {
+                    identity: &signed.identity,
+                    audience,
+                    nonce: signed.registered.nonce.as_deref(),
+                    sought: match demand {
+                        Demand::Meet(requirements) => requirements.sets(),
+                        Demand::Seek(sets) => sets,
+                    },
+                };
+                // Boxed to keep this future small for the tokens that have none.
+                Some(Box::pin(self.resolve_sources(index, carrier)).await)
+            }
+        };
+        let identity = resolved.as_ref().unwrap_or(&signed.identity);
+        match demand {
+            Demand::Meet(requirements) => Ok(identity.meeting(requirements, now)?),
+            Demand::Seek(_) => Ok(identity.clone()),
+        }
+    }
+
+    /// Once a key set is due or replaced, its signatures are checked anew: a key may be withdrawn.
+    fn keys_unchanged(&self, signed: &Signed) -> bool {
+        (self.keys_at_hand(signed.identity.trusted_issuer()))
+            .is_some_and(|keys| std::ptr::eq(Arc::as_ptr(&keys), signed.keys.as_ptr()))
+    }
+
+    async fn read(&self, token: &str, kind: Kind) -> Result<Signed, VerifyError> {
+        let jws = self.parse(token)?;
+        let payload = Payload::parse(jws.payload())?;
+        kind.expect(&jws.header, &payload)?;
+        let registered = payload.registered()?;
+        let issuer = self.authenticating(registered.iss.as_deref())?;
+        let keys = self.check_signature(&jws, issuer).await?;
+        // A token with no subject is refused with its other claims' faults.
+        let subject = registered.sub.as_deref().unwrap_or_default();
+        Ok(Signed {
+            kind,
+            identity: Identity::from_claims(issuer.clone(), subject, &payload, kind.source()),
+            sources: Index::read(&payload, self.0.sources.limit),
+            registered,
+            keys: Arc::downgrade(&keys),
+        })
+    }
+}
