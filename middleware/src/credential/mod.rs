@@ -31,4 +31,5 @@ pub(crate) use fault::Fault;
 pub use format::Format;
 #[cfg(feature = "json-ld")]
 pub use ldp::{Contexts, DataModel, Suite};
+pub use request::SourceFormat;
 pub(crate) use unverified::Unverified;

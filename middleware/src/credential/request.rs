@@ -56,16 +56,21 @@ pub(crate) struct WantedClaim {
 }
 
 /// The `format` of a claim source.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum SourceFormat {
-    /// An ordinary source.
+#[non_exhaustive]
+pub enum SourceFormat {
+    /// `jwt`: an ordinary source.
     Jwt,
+    /// `vc_jwt`: a bare credential, as a JWT.
     VcJwt,
+    /// `vp_jwt`: a presentation, as a JWT.
     VpJwt,
+    /// `vc_ldp`: a bare JSON-LD credential.
     VcLdp,
+    /// `vp_ldp`: a JSON-LD presentation.
     VpLdp,
-    /// With or without a key binding.
+    /// `dc+sd-jwt`: an SD-JWT VC, with or without a key binding.
     #[serde(rename = "dc+sd-jwt")]
     SdJwt,
 }
@@ -210,7 +215,7 @@ impl WantedClaim {
         }
     }
 
-    fn read(name: &str, json: &Value, at: &Pointer<'_>) -> Parsed<Self> {
+    pub(crate) fn read(name: &str, json: &Value, at: &Pointer<'_>) -> Parsed<Self> {
         let mut claim = Self {
             name: name.to_owned(),
             ..Self::default()

@@ -11,7 +11,7 @@ use crate::assurance::{ClaimsRequest, VerifiedClaimsRequest};
 use crate::json::Object;
 use crate::web::Params;
 
-const TARGETS: [&str; 2] = ["id_token", "userinfo"];
+pub(super) const TARGETS: [&str; 2] = ["id_token", "userinfo"];
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -146,16 +146,29 @@ fn take_verified_claims(cx: &Context, params: &mut Params) -> Result<Ask, Failur
         return Ok(Ask::default());
     };
     let request = ClaimsRequest::parse_with(text, &cx.limits.claims);
-    let mut rest = Object::parse(text.as_bytes())
-        .filter(|_| request.is_ok())
-        .unwrap_or_default();
-    for name in TARGETS {
+    match &request {
+        Err(_) => params.remove("claims"),
         // A provider whose verified_claims serve as records sends them only when it is asked.
-        if let Some(mut target) = rest
-            .get::<Object>(name)
-            .filter(|_| !cx.use_provider_records)
-        {
-            target.remove("verified_claims");
+        Ok(_) if cx.use_provider_records => {}
+        Ok(_) => remove_from_claims(params, &["verified_claims"]),
+    }
+    let request = request.map_err(Failure::invalid_request)?;
+    Ok(Ask {
+        id_token: request.id_token().cloned(),
+        userinfo: request.userinfo().cloned(),
+        ..Ask::default()
+    })
+}
+
+/// Removes members of `id_token` and `userinfo` from the `claims` parameter.
+pub(super) fn remove_from_claims(params: &mut Params, members: &[&str]) {
+    let text = params.get("claims").unwrap_or_default();
+    let mut rest = Object::parse(text.as_bytes()).unwrap_or_default();
+    for name in TARGETS {
+        if let Some(mut target) = rest.get::<Object>(name) {
+            members
+                .iter()
+                .for_each(|member| drop(target.remove(member)));
             match target.is_empty() {
                 true => drop(rest.remove(name)),
                 false => rest.set(name, &target),
@@ -167,10 +180,4 @@ fn take_verified_claims(cx: &Context, params: &mut Params) -> Result<Ask, Failur
         true => params.set("claims", rest.to_json()),
         false => params.remove("claims"),
     }
-    let request = request.map_err(Failure::invalid_request)?;
-    Ok(Ask {
-        id_token: request.id_token().cloned(),
-        userinfo: request.userinfo().cloned(),
-        ..Ask::default()
-    })
 }

@@ -28,6 +28,7 @@ pub struct ProviderBuilder {
     supported: Supported,
     records: Option<Arc<dyn RecordSource>>,
     pub(super) sources: super::sources::Settings,
+    pub(super) custodian: super::custodian::Settings,
     use_provider_records: bool,
     cooperative_host: bool,
     code_lifetime: Duration,
@@ -53,6 +54,7 @@ impl ProviderBuilder {
             supported: Supported::new(),
             records: None,
             sources: Default::default(),
+            custodian: Default::default(),
             use_provider_records: false,
             cooperative_host: false,
             code_lifetime: Duration::from_secs(60),
@@ -187,6 +189,7 @@ impl ProviderBuilder {
         let issuer = Issuer::parse(&self.issuer)?;
         let clients = check_clients(self.clients)?;
         self.sources.check(&clients, self.use_provider_records)?;
+        self.custodian.check(&clients)?;
         check_claim_sets(&self.claim_sets)?;
         if self.code_lifetime.is_zero() || self.grant_lifetime.is_zero() {
             return Err(ConfigError::new(
@@ -258,6 +261,7 @@ impl ProviderBuilder {
             supported: self.supported,
             records,
             sources: self.sources,
+            custodian: self.custodian,
             use_provider_records: self.use_provider_records,
             cooperative_host: self.cooperative_host,
             code_lifetime: self.code_lifetime,

@@ -47,6 +47,7 @@ fn extend(cx: &Context, document: &mut Object) {
         cx.claim_sets.keys().map(String::as_str),
     );
     super::sources::advertise(cx, document);
+    super::custodian::advertise(cx, document);
     if cx.claims_supported.is_empty() {
         return;
     }

@@ -28,6 +28,7 @@ mod audit;
 mod authorization;
 mod builder;
 mod consent;
+mod custodian;
 mod discovery;
 mod dispatch;
 mod failure;
@@ -57,6 +58,7 @@ pub use audit::{AuditEvent, Channel};
 pub use authorization::{HostReport, PendingRequest, PendingRequests};
 pub use builder::ProviderBuilder;
 pub use consent::{ConsentItem, ConsentPage, ConsentPrompt};
+pub use custodian::{HeldCredential, HeldType, Vault};
 pub use limits::Limits;
 pub use policy::{ClientPolicy, Consent};
 pub use records::{MemoryRecords, RecordSource};
@@ -84,6 +86,7 @@ struct Context {
     supported: Supported,
     records: Arc<dyn RecordSource>,
     sources: sources::Settings,
+    custodian: custodian::Settings,
     use_provider_records: bool,
     cooperative_host: bool,
     code_lifetime: Duration,

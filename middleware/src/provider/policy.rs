@@ -10,6 +10,7 @@ pub struct ClientPolicy {
     pub(super) attachments: bool,
     pub(super) consent: Consent,
     pub(super) sources: super::sources::Policy,
+    pub(super) custodian: super::custodian::Policy,
     pub(super) resource_servers: BTreeSet<String>,
     pub(super) access_token_claims: bool,
 }

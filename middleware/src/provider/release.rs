@@ -132,7 +132,10 @@ pub(super) fn remove_provider_claims(claims: &mut Object) -> Option<Box<RawValue
     if let Some(mut names) = claims.get::<Object>("_claim_names")
         && names.remove("verified_claims").is_some()
     {
-        let used = sources::referred_to(&names);
+        let mut used = sources::referred_to(&names);
+        used.extend(sources::referred_to(
+            &claims.get("_credential_types").unwrap_or_default(),
+        ));
         let all: Object = claims.get("_claim_sources").unwrap_or_default();
         let mut sources = Object::default();
         for (name, source) in all.members().filter(|(name, _)| used.contains(*name)) {

@@ -10,7 +10,7 @@ use crate::assurance::{Allowance, base_name};
 use crate::provider::ask::Ask;
 use crate::provider::authorization::Pending;
 use crate::provider::grant::Grant;
-use crate::provider::{Channel, ClientPolicy, Context};
+use crate::provider::{Channel, ClientPolicy, Context, custodian};
 
 pub(super) const EVIDENCE: &str = "@evidence";
 pub(super) const ATTACHMENTS: &str = "@attachments";
@@ -171,6 +171,25 @@ fn offered(cx: &Context, policy: &ClientPolicy, ask: &Ask) -> Vec<ConsentItem> {
     }
     for claim in CHANNELS.iter().flat_map(|it| ask.sources.plain(*it)) {
         if policy.sources.claims.contains(&claim.name) {
+            offer(
+                &mut claims,
+                &claim.name,
+                claim.essential,
+                claim.purpose.as_deref(),
+            );
+        }
+    }
+    for held in custodian::offers(cx, policy, &ask.sources) {
+        let value = format!("{}{}", custodian::ITEM_PREFIX, held.held.name);
+        let label = labels::held_credential(&held);
+        claims.insert(
+            value.clone(),
+            ConsentItem {
+                label,
+                ..ConsentItem::new(&value)
+            },
+        );
+        for claim in &held.claims {
             offer(
                 &mut claims,
                 &claim.name,

@@ -1,6 +1,7 @@
 //! Plain words for what the consent page lists.
 
 use super::items::{ACCESS_TOKEN, ATTACHMENTS, EVIDENCE, RESOURCE_SERVER};
+use crate::provider::custodian::Offer;
 
 pub(super) fn label(value: &str) -> String {
     if let Some(id) = value.strip_prefix(RESOURCE_SERVER) {
@@ -26,6 +27,19 @@ pub(super) fn label(value: &str) -> String {
         _ => return sentence(value),
     };
     known.to_owned()
+}
+
+pub(super) fn held_credential(offer: &Offer<'_>) -> String {
+    let name = offer.held.label.as_ref().unwrap_or(&offer.held.name);
+    let credential = format!("Your credential “{name}”, with its issuer, dates and identifiers");
+    if !offer.whole || offer.claims.is_empty() {
+        return credential;
+    }
+    let claims: Vec<_> = offer.claims.iter().map(|it| label(&it.name)).collect();
+    format!(
+        "{credential}. If it cannot be shared in part, it goes only with all that it holds of: {}",
+        claims.join(", ")
+    )
 }
 
 /// `place_of_birth` becomes "Place of birth".

@@ -4,7 +4,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::assurance::Release;
+use crate::credential::SourceFormat;
 use crate::provider::audit::Disclosure;
+use serde_json::value::RawValue;
 
 pub(in crate::provider) struct Cleared {
     pub(in crate::provider) origin: Origin,
@@ -13,6 +15,8 @@ pub(in crate::provider) struct Cleared {
     pub(in crate::provider) look_ahead: Option<Value>,
     /// The ordinary claims that `_claim_names` is to assign to it.
     pub(in crate::provider) plain: Vec<String>,
+    /// The requested type that `_credential_types` is to assign to it.
+    pub(in crate::provider) credential_type: Option<String>,
     /// All that it gives away.
     pub(in crate::provider) disclosure: Disclosure,
 }
@@ -24,6 +28,8 @@ pub(in crate::provider) enum Origin {
     Own,
     /// Another party, under the name that the directory gave it.
     Party(String),
+    /// The vault, under the name of the request that it answers.
+    Vault(String),
 }
 
 /// A member of `_claim_sources`.
@@ -32,7 +38,14 @@ pub(in crate::provider) enum Body {
     #[serde(rename = "JWT")]
     Assertion(String),
     #[serde(untagged)]
+    Credential {
+        format: SourceFormat,
+        value: Box<RawValue>,
+    },
+    #[serde(untagged)]
     Endpoint {
+        #[serde(skip_serializing_if = "Option::is_none")]
+        format: Option<SourceFormat>,
         endpoint: String,
         #[serde(skip_serializing_if = "Option::is_none")]
         access_token: Option<String>,
@@ -46,6 +59,7 @@ impl Cleared {
             body,
             look_ahead: None,
             plain: Vec::new(),
+            credential_type: None,
             disclosure: Disclosure::default(),
         }
     }
@@ -64,7 +78,7 @@ impl Origin {
     pub(super) fn name(&self) -> &str {
         match self {
             Self::Own => "own",
-            Self::Party(name) => name,
+            Self::Party(name) | Self::Vault(name) => name,
         }
     }
 }

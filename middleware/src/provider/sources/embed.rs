@@ -1,4 +1,4 @@
-//! Writes `_claim_names` and `_claim_sources`, beside any that the provider itself emits.
+//! Writes `_claim_names`, `_credential_types` and `_claim_sources`, beside the provider's own.
 
 use std::collections::HashSet;
 
@@ -22,14 +22,19 @@ pub(in crate::provider) fn embed(
     }
     let mut names: Object = claims.get("_claim_names").unwrap_or_default();
     let mut sources: Object = claims.get("_claim_sources").unwrap_or_default();
+    let mut types: Object = claims.get("_credential_types").unwrap_or_default();
     let mut taken = referred_to(&names);
+    taken.extend(referred_to(&types));
     taken.extend(sources.members().map(|(name, _)| name.to_owned()));
 
     let (mut verified, mut disclosure) = (Object::default(), Disclosure::default());
     for mut source in cleared {
         // The provider's own answer comes first, and then the first source.
         (source.plain).retain(|claim| !claims.has(claim) && !names.has(claim));
-        if source.plain.is_empty() && source.look_ahead.is_none() {
+        if source.plain.is_empty()
+            && source.look_ahead.is_none()
+            && source.credential_type.is_none()
+        {
             continue;
         }
         if sources.members().count() >= MAX_SOURCES {
@@ -40,6 +45,11 @@ pub(in crate::provider) fn embed(
         (source.plain.iter()).for_each(|claim| names.set(claim, &name));
         if let Some(description) = &source.look_ahead {
             verified.set(&name, description);
+        }
+        if let Some(kind) = &source.credential_type {
+            let mut of_type: Vec<String> = types.get(kind).unwrap_or_default();
+            of_type.push(name.clone());
+            types.set(kind, &of_type);
         }
         sources.set(&name, &source.body);
         disclosure.add(source.disclosure);
@@ -57,7 +67,11 @@ pub(in crate::provider) fn embed(
         [only] => names.set("verified_claims", only),
         several => names.set("verified_claims", several),
     }
-    for (member, value) in [("_claim_names", names), ("_claim_sources", sources)] {
+    for (member, value) in [
+        ("_claim_names", names),
+        ("_credential_types", types),
+        ("_claim_sources", sources),
+    ] {
         if !value.is_empty() {
             claims.set(member, &value);
         }

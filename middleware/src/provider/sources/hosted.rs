@@ -8,7 +8,9 @@ use http::{HeaderValue, Method, Response, StatusCode, header, request};
 use serde::{Deserialize, Serialize};
 
 use super::{Body, Cleared, Occasion, Origin};
+use crate::credential::SourceFormat;
 use crate::jose::secret;
+use crate::json;
 use crate::provider::failure::Failure;
 use crate::provider::grant::Grant;
 use crate::provider::{AuditEvent, Channel, Context};
@@ -33,9 +35,11 @@ impl Item for Hosted {
 
 /// Replaces a source's content with the layer's endpoint and a token for it.
 pub(super) async fn host(occasion: Occasion<'_>, source: &mut Cleared) -> Result<(), Failure> {
-    if matches!(source.body, Body::Endpoint { .. }) {
-        return Ok(());
-    }
+    let format = match source.body {
+        Body::Endpoint { .. } => return Ok(()),
+        Body::Assertion(_) => None,
+        Body::Credential { format, .. } => Some(format),
+    };
     let (cx, token) = (occasion.cx, secret::random());
     let hosted = Hosted {
         grant: occasion.grant.clone(),
@@ -45,6 +49,7 @@ pub(super) async fn host(occasion: Occasion<'_>, source: &mut Cleared) -> Result
     };
     (cx.store.put(&token, &hosted, cx.sources.token_lifetime)).await?;
     source.body = Body::Endpoint {
+        format,
         endpoint: cx.issuer.join(PATH),
         access_token: Some(token),
     };
@@ -91,10 +96,17 @@ pub(in crate::provider) async fn serve(
 }
 
 fn render(body: Body) -> Option<Response<Bytes>> {
-    match body {
-        Body::Assertion(jwt) => Some(response::with_type(StatusCode::OK, "application/jwt", jwt)),
-        Body::Endpoint { .. } => None,
-    }
+    let (media_type, text) = match &body {
+        Body::Endpoint { .. } => return None,
+        Body::Assertion(jwt) => ("application/jwt", jwt.clone()),
+        Body::Credential { format, value } => match (format, serde_json::from_str(value.get())) {
+            (SourceFormat::SdJwt, Ok(token)) => ("application/dc+sd-jwt", token),
+            (_, Ok(token)) => ("application/jwt", token),
+            // A document goes as `{format, value}`, as the specification's example has it.
+            (_, Err(_)) => ("application/ld+json", json::to_string(&body)),
+        },
+    };
+    Some(response::with_type(StatusCode::OK, media_type, text))
 }
 
 fn unauthorized() -> Response<Bytes> {

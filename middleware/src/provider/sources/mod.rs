@@ -18,13 +18,14 @@ pub(super) use cleared::{Body, Cleared, Origin};
 pub(super) use embed::{embed, referred_to};
 pub(super) use hosted::{PATH, serve};
 pub use settings::Delivery;
-pub(super) use settings::{Policy, Settings, advertise};
+pub(super) use settings::{Policy, Settings, advertise, is_reserved};
 pub use source::{ClaimSource, ClaimSources, RemoteSource, SourceQuery};
-pub(super) use wanted::{PlainClaim, Wanted};
+pub(super) use wanted::Wanted;
 
 use super::failure::Failure;
 use super::grant::Grant;
-use super::{Channel, ClientPolicy, Context, release};
+use super::{Channel, ClientPolicy, Context, custodian, release};
+use crate::credential::request::WantedClaim;
 
 /// One answer to one client, about one person.
 #[derive(Clone, Copy)]
@@ -48,6 +49,7 @@ pub(super) async fn prepare(
     };
     let mut sources = Vec::from_iter(occasion.own().await?);
     sources.extend(occasion.of_other_parties().await?);
+    sources.extend(custodian::sources(occasion, None).await?);
     sources.truncate(embed::MAX_SOURCES);
     if occasion.policy.sources.delivery == Delivery::Distributed {
         for source in &mut sources {
@@ -70,7 +72,7 @@ impl<'a> Occasion<'a> {
     }
 
     /// The ordinary claims that are requested, allowed and consented to.
-    pub(super) fn plain_claims(self) -> Vec<&'a PlainClaim> {
+    pub(super) fn plain_claims(self) -> Vec<&'a WantedClaim> {
         let requested = self.grant.ask.sources.plain(self.channel).iter();
         requested
             .filter(|claim| self.policy.sources.claims.contains(&claim.name))
@@ -82,6 +84,7 @@ impl<'a> Occasion<'a> {
     async fn find(self, origin: &Origin) -> Result<Option<Cleared>, Failure> {
         let candidates = match origin {
             Origin::Own => return self.own().await,
+            Origin::Vault(name) => custodian::sources(self, Some(name)).await?,
             Origin::Party(_) => self.of_other_parties().await?,
         };
         Ok(candidates.into_iter().find(|it| it.origin == *origin))

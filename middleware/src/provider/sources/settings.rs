@@ -127,9 +127,9 @@ impl Settings {
                     "lists {name:?} in source_claims, which no source may supply"
                 ));
             }
-            if !claims.is_empty() && self.directory.is_none() {
+            if !claims.is_empty() && self.directory.is_none() && policy.custodian.types.is_empty() {
                 return fault(
-                    "is allowed source_claims, but there are no sources; call claim_sources()",
+                    "is allowed source_claims, but there are no sources; call claim_sources(), or allow it held credentials",
                 );
             }
             if *own && use_provider_records {
@@ -142,14 +142,15 @@ impl Settings {
     }
 }
 
-fn is_reserved(name: &str) -> bool {
+pub(in crate::provider) fn is_reserved(name: &str) -> bool {
     name.is_empty() || name.starts_with(['@', '_']) || PROTOCOL_CLAIMS.contains(&name)
 }
 
 /// Adds to the discovery document (OpenID Connect Discovery, section 3).
 pub(in crate::provider) fn advertise(cx: &Context, document: &mut Object) {
     let policies = || cx.clients.values().map(|policy| &policy.sources);
-    if cx.sources.directory.is_none() && !policies().any(|policy| policy.own) {
+    let has_custody = (cx.clients.values()).any(|policy| !policy.custodian.types.is_empty());
+    if cx.sources.directory.is_none() && !has_custody && !policies().any(|policy| policy.own) {
         return;
     }
     let types = ["aggregated", "distributed"];

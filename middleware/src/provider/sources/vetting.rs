@@ -9,8 +9,9 @@ use url::Url;
 
 use super::claims_provider::TYPE;
 use super::source::{ClaimSource, Content, RemoteSource};
-use super::{Body, Cleared, Origin, PlainClaim};
+use super::{Body, Cleared, Origin};
 use crate::assurance::{Allowance, Record, Release, VerifiedClaimsRequest};
+use crate::credential::request::WantedClaim;
 use crate::jose::{Jws, Registered};
 use crate::provider::id_token::LEEWAY;
 use crate::web;
@@ -22,7 +23,7 @@ const ENVELOPE: [&str; 7] = ["iss", "sub", "aud", "exp", "nbf", "iat", "jti"];
 pub(super) struct Terms<'a> {
     pub(super) client_id: &'a str,
     pub(super) verified: Option<(&'a VerifiedClaimsRequest, &'a Allowance)>,
-    pub(super) plain: Vec<&'a PlainClaim>,
+    pub(super) plain: Vec<&'a WantedClaim>,
     pub(super) now: SystemTime,
 }
 
@@ -70,6 +71,7 @@ impl Terms<'_> {
             return Err(Withheld::Unfit("its endpoint is not an https URL"));
         }
         let body = Body::Endpoint {
+            format: None,
             endpoint: remote.endpoint,
             access_token: remote.access_token,
         };
@@ -142,7 +144,8 @@ impl Terms<'_> {
         value: Option<&Value>,
         cleared: &mut Cleared,
     ) -> Result<(), Withheld> {
-        if !(self.plain.iter()).any(|claim| claim.name == name && claim.accepts(value)) {
+        let accepts = |claim: &WantedClaim| claim.values.is_none() || claim.accepts(value);
+        if !(self.plain.iter()).any(|claim| claim.name == name && accepts(claim)) {
             return Err(Withheld::HoldsMore);
         }
         cleared.note_plain(name);

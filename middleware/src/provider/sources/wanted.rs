@@ -1,16 +1,14 @@
 //! The part of a `claims` parameter, beside `verified_claims`, that a source may answer.
 
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 
-use crate::assurance::ClaimsRequest;
+use crate::assurance::Pointer;
+use crate::credential::request::{CredentialRequest, CredentialRequests, Kind, WantedClaim};
 use crate::json::Object;
+use crate::provider::ask::{self, TARGETS};
 use crate::provider::failure::Failure;
-use crate::provider::{Channel, Context};
+use crate::provider::{Channel, ClientPolicy, Context};
 use crate::web::Params;
-
-/// Identity Assurance once bounded a `purpose` by this.
-const MAX_PURPOSE: usize = 300;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -22,60 +20,72 @@ pub(in crate::provider) struct Wanted {
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 struct Target {
-    plain: Vec<PlainClaim>,
-}
-
-/// The request for one ordinary claim (OpenID Connect Core, section 5.5.1).
-#[derive(Clone, Serialize, Deserialize)]
-pub(in crate::provider) struct PlainClaim {
-    pub(in crate::provider) name: String,
-    pub(in crate::provider) essential: bool,
-    pub(in crate::provider) purpose: Option<String>,
-    value: Option<Value>,
-    values: Option<Vec<Value>>,
+    plain: Vec<WantedClaim>,
+    credentials: Vec<CredentialRequest>,
 }
 
 impl Wanted {
     /// Whether the request asks for anything that a source may give this client.
     pub(in crate::provider) fn is_in(cx: &Context, params: &Params) -> bool {
-        let mut all = params
-            .all("claims")
-            .filter_map(|it| Object::parse(it.as_bytes()));
+        let Some(policy) = policy(cx, params).filter(|it| members(it).next().is_some()) else {
+            return false;
+        };
+        let mut all = (params.all("claims")).filter_map(|it| Object::parse(it.as_bytes()));
         all.any(|claims| {
-            ["id_token", "userinfo"].iter().any(|target| {
-                let target: Object = claims.get(target).unwrap_or_default();
-                allowed(cx, params).any(|name| target.has(name))
-            })
+            let mut targets = TARGETS.iter().filter_map(|name| claims.get::<Object>(name));
+            targets.any(|target| members(policy).any(|name| target.has(name)))
         })
     }
 
     /// Ordinary claims stay in `params`, since the provider's own answer comes first.
     pub(in crate::provider) fn take(cx: &Context, params: &mut Params) -> Result<Self, Failure> {
-        let Some(text) = params.get("claims").filter(|_| Self::is_in(cx, params)) else {
+        let found = policy(cx, params).zip(params.get("claims"));
+        let Some((policy, text)) = found.filter(|_| Self::is_in(cx, params)) else {
             return Ok(Self::default());
         };
-        // For its limits.
-        ClaimsRequest::parse_with(text, &cx.limits.claims).map_err(Failure::invalid_request)?;
-        let claims = Object::parse(text.as_bytes()).unwrap_or_default();
-        let target = |name| {
-            let members: Object = claims.get(name).unwrap_or_default();
-            let plain = allowed(cx, params)
-                .filter_map(|name| Some(PlainClaim::read(name, &members.get(name)?)))
-                .collect();
-            Target { plain }
-        };
-        Ok(Self {
-            id_token: target("id_token"),
-            userinfo: target("userinfo"),
-        })
+        let wanted = Self::read(cx, policy, text);
+        ask::remove_from_claims(params, &Kind::ALL.map(Kind::member));
+        let wanted = wanted?;
+        let mut requests = (wanted.id_token.credentials.iter()).chain(&wanted.userinfo.credentials);
+        if params.get("nonce").is_none() && requests.any(|it| it.kind == Kind::Presentation) {
+            return Err(Failure::invalid_request(
+                "a verifiable_presentation is bound to the request's nonce; send one",
+            ));
+        }
+        Ok(wanted)
     }
 
-    pub(in crate::provider) fn plain(&self, channel: Channel) -> &[PlainClaim] {
+    pub(in crate::provider) fn plain(&self, channel: Channel) -> &[WantedClaim] {
         self.target(channel).map_or(&[], |target| &target.plain)
     }
 
+    pub(in crate::provider) fn credentials(&self, channel: Channel) -> &[CredentialRequest] {
+        self.target(channel)
+            .map_or(&[], |target| &target.credentials)
+    }
+
     pub(in crate::provider) fn concerns(&self, channel: Channel) -> bool {
-        !self.plain(channel).is_empty()
+        !self.plain(channel).is_empty() || !self.credentials(channel).is_empty()
+    }
+
+    fn read(cx: &Context, policy: &ClientPolicy, text: &str) -> Result<Self, Failure> {
+        let credentials =
+            CredentialRequests::parse(text, &cx.limits.claims).map_err(Failure::invalid_request)?;
+        let claims = Object::parse(text.as_bytes()).unwrap_or_default();
+        let target = |name, credentials| {
+            let members: Object = claims.get(name).unwrap_or_default();
+            // A malformed request for an ordinary claim is the provider's to judge.
+            let plain = (policy.sources.claims.iter())
+                .filter_map(|name| {
+                    WantedClaim::read(name, &members.get(name)?, &Pointer::Root).ok()
+                })
+                .collect();
+            Target { plain, credentials }
+        };
+        Ok(Self {
+            id_token: target("id_token", credentials.id_token),
+            userinfo: target("userinfo", credentials.userinfo),
+        })
     }
 
     fn target(&self, channel: Channel) -> Option<&Target> {
@@ -87,29 +97,13 @@ impl Wanted {
     }
 }
 
-impl PlainClaim {
-    /// Whether a value meets the request's constraints. An unknown one meets none.
-    pub(in crate::provider) fn accepts(&self, held: Option<&Value>) -> bool {
-        let is_held = |wanted| Some(wanted) == held;
-        self.value.as_ref().is_none_or(is_held)
-            && (self.values.as_ref()).is_none_or(|values| values.iter().any(is_held))
-    }
-
-    /// A malformed request is the provider's to judge.
-    fn read(name: &str, request: &Value) -> Self {
-        let purpose = request.get("purpose").and_then(Value::as_str);
-        Self {
-            name: name.to_owned(),
-            essential: request.get("essential") == Some(&Value::Bool(true)),
-            purpose: purpose.map(|text| text.chars().take(MAX_PURPOSE).collect()),
-            value: request.get("value").cloned(),
-            values: (request.get("values")).map(|it| it.as_array().cloned().unwrap_or_default()),
-        }
-    }
+fn policy<'a>(cx: &'a Context, params: &Params) -> Option<&'a ClientPolicy> {
+    cx.clients.get(params.get("client_id")?)
 }
 
-/// The ordinary claims that the request's client may get from a source.
-fn allowed<'a>(cx: &'a Context, params: &Params) -> impl Iterator<Item = &'a String> + use<'a> {
-    let policy = params.get("client_id").and_then(|id| cx.clients.get(id));
-    policy.into_iter().flat_map(|policy| &policy.sources.claims)
+/// The members of `id_token` and `userinfo` that a source may answer for this client.
+fn members(policy: &ClientPolicy) -> impl Iterator<Item = &str> {
+    let credentials = Kind::ALL.map(Kind::member).into_iter();
+    let credentials = credentials.filter(|_| !policy.custodian.types.is_empty());
+    (policy.sources.claims.iter().map(String::as_str)).chain(credentials)
 }

@@ -1,0 +1,72 @@
+//! The custodian's work on JSON-LD, which is kept off the request's thread.
+
+use tokio::runtime::Handle;
+use tokio::task::spawn_blocking;
+
+use super::holding::{Holder, Holding};
+use crate::BoxError;
+use crate::credential::Format;
+use crate::credential::ldp::{self, LdpError, Prover, Secured};
+use crate::jose::Algorithm;
+use crate::provider::Context;
+use crate::provider::sources::Occasion;
+
+/// Adds the IRIs of a JSON-LD credential's types, and finds out whether it can be presented.
+pub(super) async fn expand(cx: &Context, mut holding: Holding) -> Holding {
+    if holding.format != Format::LdpVc {
+        return holding;
+    }
+    let (text, contexts) = (holding.text.clone(), cx.custodian.contexts.clone());
+    let parsed = spawn_blocking(move || Secured::parse(&text, &contexts)).await;
+    let signs = |holder: &Holder| holder.key.public_key().fits(Algorithm::EdDSA);
+    let obstacle = match parsed.map_err(BoxError::from).and_then(|it| Ok(it?)) {
+        Ok(secured) => {
+            holding.types.extend(secured.type_iris);
+            (!holding.holder.as_ref().is_none_or(signs))
+                .then(|| "its holder's key is not Ed25519".into())
+        }
+        Err(cause) => Some(cause),
+    };
+    if let Some(cause) = obstacle {
+        tracing::warn!(%cause, "a JSON-LD credential in the vault cannot be presented");
+        holding.holder = None;
+    }
+    holding
+}
+
+/// `None` if no presentation can hold this credential. An error means that the signer is down.
+pub(super) async fn present(
+    occasion: Occasion<'_>,
+    credential: &str,
+    holder: &Holder,
+    nonce: &str,
+) -> Result<Option<String>, BoxError> {
+    let (cx, suite) = (occasion.cx, occasion.policy.custodian.suite);
+    let (contexts, key, now) = (
+        cx.custodian.contexts.clone(),
+        holder.key.clone(),
+        cx.clock.now(),
+    );
+    let [credential, did, audience, nonce] =
+        [credential, &holder.did, &occasion.grant.client_id, nonce].map(str::to_owned);
+    let runtime = Handle::current();
+    let signed = spawn_blocking(move || {
+        let prover = Prover::new(suite, &did, &*key, &contexts);
+        runtime.block_on(ldp::present(
+            &[credential],
+            &did,
+            &prover,
+            &audience,
+            &nonce,
+            now,
+        ))
+    });
+    match signed.await? {
+        Ok(presentation) => Ok(Some(presentation)),
+        Err(cause @ LdpError::Signing(_)) => Err(cause.into()),
+        Err(cause) => {
+            tracing::warn!(%cause, "withheld a JSON-LD credential that no presentation can hold");
+            Ok(None)
+        }
+    }
+}

@@ -1,0 +1,47 @@
+//! The provider as custodian of credentials that others issued (OpenID Connect for W3C Verifiable
+//! Credential Objects).
+//!
+//! `offer` says what the consent page names, `holding` reads the vault's credentials, `choice`
+//! picks among them, and `presentation` turns each choice into a claim source.
+
+mod choice;
+mod holding;
+#[cfg(feature = "json-ld")]
+mod linked_data;
+mod offer;
+mod presentation;
+mod settings;
+mod vault;
+
+use choice::Terms;
+use holding::Holding;
+pub(super) use offer::{ITEM_PREFIX, Offer, offers};
+pub use settings::HeldType;
+pub(super) use settings::{Policy, Settings, advertise};
+pub use vault::{HeldCredential, Vault};
+
+use super::failure::Failure;
+use super::sources::{Cleared, Occasion};
+
+/// The credentials and presentations that one answer may carry; with `only`, just that source.
+pub(super) async fn sources(
+    occasion: Occasion<'_>,
+    only: Option<&str>,
+) -> Result<Vec<Cleared>, Failure> {
+    let (cx, terms) = (occasion.cx, Terms::of(occasion));
+    let Some(vault) = (cx.custodian.vault.as_ref()).filter(|_| terms.wants_anything()) else {
+        return Ok(Vec::new());
+    };
+    let held = (cx.patiently("the vault", vault.credentials(occasion.subject))).await?;
+    let mut holdings = Vec::new();
+    for credential in held {
+        holdings.extend(Holding::read(cx, credential).await);
+    }
+    let mut cleared = Vec::new();
+    for choice in terms.choose(&holdings) {
+        if only.is_none_or(|name| name == choice.name) {
+            cleared.extend(presentation::make(occasion, choice).await?);
+        }
+    }
+    Ok(cleared)
+}
