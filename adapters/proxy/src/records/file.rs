@@ -2,6 +2,7 @@
 
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use claimlayer::assurance::{Record, Supported};
 use claimlayer::provider::RecordSource;
@@ -27,7 +28,17 @@ impl RecordFile {
             input if input.is_blank() => People::default(),
             input => load(&input)?,
         };
-        Ok(Self(Arc::new(Mutex::new(State { file, people }))))
+        let state = Arc::new(Mutex::new(State { file, people }));
+        // Requests look for themselves. This is so that a mistake is logged when it is made.
+        let watched = Arc::downgrade(&state);
+        std::thread::spawn(move || {
+            loop {
+                std::thread::sleep(Duration::from_secs(1));
+                let Some(state) = watched.upgrade() else { return };
+                drop(Self(state).current());
+            }
+        });
+        Ok(Self(state))
     }
 
     /// The state as the file is now. It blocks while a changed file is read.
