@@ -19,7 +19,9 @@ impl Config {
     /// The database's file, unless the store is PostgreSQL.
     pub(crate) fn sqlite_file(&self) -> Result<Option<PathBuf>, Stop> {
         match self.store_url().split_once("://") {
-            Some(("sqlite", file)) if !matches!(file, "" | ":memory:") => Ok(Some(self.path(Path::new(file)))),
+            Some(("sqlite", file)) if !matches!(file, "" | ":memory:") => {
+                Ok(Some(self.path(Path::new(file))))
+            }
             Some(("postgres" | "postgresql", _)) => Ok(None),
             _ => Err(self.fault(
                 "store",

@@ -34,7 +34,9 @@ impl RecordFile {
         std::thread::spawn(move || {
             loop {
                 std::thread::sleep(Duration::from_secs(1));
-                let Some(state) = watched.upgrade() else { return };
+                let Some(state) = watched.upgrade() else {
+                    return;
+                };
                 drop(Self(state).current());
             }
         });

@@ -141,3 +141,52 @@ impl TryFrom<String> for UrlTemplate {
         Ok(template)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::UrlTemplate;
+
+    fn url(template: &str, subject: &str) -> Option<String> {
+        let template = UrlTemplate::try_from(format!("https://kyc.test{template}")).unwrap();
+        Some(
+            template
+                .of(subject)?
+                .as_str()
+                .replace("https://kyc.test", ""),
+        )
+    }
+
+    #[test]
+    fn a_subject_stays_one_segment_or_one_value() {
+        for (subject, escaped) in [
+            ("a.b-c_d~e", "a.b-c_d~e"),
+            ("../admin?all#x", "..%2Fadmin%3Fall%23x"),
+            ("auth0|a b+c&d=e", "auth0%7Ca%20b%2Bc%26d%3De"),
+            ("%2e%2e", "%252e%252e"),
+            ("..\\é\n", "..%5C%C3%A9%0A"),
+            ("{sub}", "%7Bsub%7D"),
+            ("...", "..."),
+        ] {
+            assert_eq!(url("/r/{sub}", subject), Some(format!("/r/{escaped}")));
+            assert_eq!(url("/r?s={sub}", subject), Some(format!("/r?s={escaped}")));
+        }
+    }
+
+    #[test]
+    fn a_subject_cannot_name_the_collection_or_its_parent() {
+        for template in ["/{sub}", "/r/{sub}", "/r/{sub}/", "/r/{sub}/verified"] {
+            for subject in ["", ".", ".."] {
+                assert_eq!(url(template, subject), None, "{template} {subject}");
+            }
+        }
+        assert_eq!(url("/r?s={sub}", "..").unwrap(), "/r?s=..");
+        assert_eq!(url("/r/{sub}.json", "..").unwrap(), "/r/...json");
+    }
+
+    #[test]
+    fn a_subject_cannot_choose_the_host() {
+        for template in ["https://{sub}.kyc.test/{sub}", "https://kyc.test/r#{sub}"] {
+            assert!(UrlTemplate::try_from(template.to_owned()).is_err());
+        }
+    }
+}

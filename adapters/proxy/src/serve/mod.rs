@@ -12,6 +12,7 @@ use std::io;
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::thread::available_parallelism;
+use std::time::Duration;
 
 use tokio::sync::watch;
 
@@ -70,7 +71,7 @@ async fn serve(config: &Config) -> Result<(), Stop> {
     let (forwarding, upstream) = (Forwarding::new(config)?, Upstream::new(config)?);
     let key_file = KeyFile::open_or_create(&config.key_file())?;
     let store = config.open_store().await?;
-    let provider = config.build(layer.keys(key_file.keys()).store(store))?;
+    let provider = config.build(layer.keys(key_file.keys()).store(store.clone()))?;
     key_file.follow(provider.clone());
 
     let mut signals = Signals::new().map_err(Stop::unable)?;
@@ -98,6 +99,8 @@ async fn serve(config: &Config) -> Result<(), Stop> {
             tracing::warn!("stopped with requests open, after timeouts.shutdown_seconds");
         }
     }
+    // Everything is durable already. This only leaves SQLite's file whole, for whoever copies it.
+    let _ = tokio::time::timeout(Duration::from_secs(1), store.close()).await;
     Ok(())
 }
 

@@ -1,0 +1,87 @@
+//! `claimlayer filter`.
+
+use serde_json::{Value, json};
+
+use crate::support::{Folder, as_saved, person};
+
+const FILTER: &str = "filter --request request.json --records records.json";
+
+fn asking(verification: &Value) -> Folder {
+    let folder = Folder::new();
+    let request = json!({
+        "id_token": {"verified_claims": {"verification": verification, "claims": {"given_name": null}}},
+        "userinfo": {"verified_claims":
+            {"verification": {"trust_framework": {"value": "de_aml"}}, "claims": {"birthdate": null}}},
+    });
+    let mut record = person("Zoë");
+    record["verification"]["time"] = json!("2020-01-01T00:00:00Z");
+    folder.write("request.json", format!("{request:#}"));
+    folder.write(
+        "records.json",
+        format!("{:#}", json!({"verified_claims": [record]})),
+    );
+    folder
+}
+
+#[test]
+fn it_prints_the_targets_that_get_something_and_explains_the_rest() {
+    let folder = asking(&json!({"trust_framework": null}));
+
+    let ran = folder.run(&format!("{FILTER} --explain"));
+
+    let released =
+        json!({"verification": {"trust_framework": "eidas"}, "claims": {"given_name": "Zoë"}});
+    assert_eq!(
+        ran.json(0),
+        json!({"id_token": {"verified_claims": released}})
+    );
+    ran.assert_says(0, &["userinfo: record 0: /verification/trust_framework"]);
+    assert_eq!(folder.run(FILTER).stderr, "");
+}
+
+#[test]
+fn max_age_counts_from_now() {
+    let folder = asking(&json!({"trust_framework": null, "time": {"max_age": 3600}}));
+    let at = |time| folder.run(&format!("{FILTER} --now {time}"));
+
+    assert!(at("2020-01-01T01:30:00+01:00").json(0)["id_token"].is_object());
+    assert_eq!(at("2020-01-01T01:30:00Z").json(0), json!({}));
+    at("2020-01-01").assert_says(2, &["RFC 3339"]);
+}
+
+#[test]
+fn an_invalid_request_exits_1_and_an_unreadable_file_2() {
+    let folder = asking(&json!({"trust_framework": "eidas"}));
+    let pointer = "/id_token/verified_claims/verification/trust_framework";
+    folder
+        .run(FILTER)
+        .assert_says(1, &["request.json", pointer]);
+
+    folder.write("records.json", "[\n{]");
+    folder
+        .run(FILTER)
+        .assert_says(2, &["records.json: line 2, column 2"]);
+    folder
+        .run("filter --request gone.json --records -")
+        .assert_says(2, &["gone.json: cannot be read"]);
+    folder
+        .run("filter --request - --records -")
+        .assert_says(2, &["only one file"]);
+}
+
+#[test]
+fn standard_input_may_be_in_any_encoding() {
+    let folder = asking(&json!({"trust_framework": null}));
+    let expected = folder.run(FILTER).json(0);
+
+    for name in ["request.json", "records.json"] {
+        for input in as_saved(&folder.read(name)) {
+            assert_eq!(
+                folder
+                    .run_with_input(&FILTER.replace(name, "-"), &input)
+                    .json(0),
+                expected
+            );
+        }
+    }
+}

@@ -1,0 +1,17 @@
+//! The real binary, against servers that each test starts on loopback.
+
+#![cfg(target_os = "linux")]
+#![allow(clippy::unwrap_used)]
+
+mod admin;
+mod check;
+mod configuration;
+mod filter;
+mod forwarding;
+mod keys;
+mod login;
+mod operation;
+mod record_file;
+mod record_service;
+mod support;
+mod verify;

@@ -1,0 +1,97 @@
+//! `claimlayer serve`, running.
+
+use std::path::Path;
+use std::process::{Child, Command};
+use std::time::{Duration, Instant};
+
+use serde_json::Value;
+use tempfile::NamedTempFile;
+
+/// Dropping it is a `kill -9`.
+pub(crate) struct Proxy {
+    child: Child,
+    log: NamedTempFile,
+}
+
+impl Proxy {
+    /// Starts it away from the configuration's folder, and does not wait for it.
+    pub(crate) fn spawn(config: &Path) -> Self {
+        let log = NamedTempFile::new().unwrap();
+        let child = Command::new(env!("CARGO_BIN_EXE_claimlayer"))
+            .args(["serve", "--config"])
+            .arg(config)
+            .current_dir(env!("CARGO_TARGET_TMPDIR"))
+            .stderr(log.reopen().unwrap())
+            .spawn();
+        Self {
+            child: child.unwrap(),
+            log,
+        }
+    }
+
+    pub(crate) fn log(&self) -> String {
+        std::fs::read_to_string(self.log.path()).unwrap()
+    }
+
+    /// Waits for the first event whose message begins like this.
+    pub(crate) async fn event(&self, message: &str) -> Value {
+        eventually(async || {
+            let log = self.log();
+            assert!(
+                !log.contains("\nerror: ") && !log.starts_with("error: "),
+                "{log}"
+            );
+            (log.lines()
+                .filter_map(|line| serde_json::from_str::<Value>(line).ok()))
+            .find(|event| event["message"].as_str().unwrap().starts_with(message))
+        })
+        .await
+    }
+
+    /// The URL of a path on the admin listener.
+    pub(crate) async fn admin(&self, path: &str) -> String {
+        format!(
+            "http://{}{path}",
+            self.event("listening").await["admin"].as_str().unwrap()
+        )
+    }
+
+    pub(crate) fn signal(&self, name: &str) {
+        let kill = format!("kill -s {name} {}", self.child.id());
+        assert!(
+            Command::new("sh")
+                .args(["-c", &kill])
+                .status()
+                .unwrap()
+                .success()
+        );
+    }
+
+    pub(crate) async fn exit_status(&mut self) -> Option<i32> {
+        eventually(async || self.child.try_wait().unwrap())
+            .await
+            .code()
+    }
+}
+
+impl Drop for Proxy {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+        if std::thread::panicking() {
+            eprintln!("{}", self.log());
+        }
+    }
+}
+
+/// Tries until there is a value. The deadline only ends a test that would hang.
+pub(crate) async fn eventually<T>(mut attempt: impl AsyncFnMut() -> Option<T>) -> T {
+    let deadline = Instant::now() + Duration::from_secs(60);
+    loop {
+        if let Some(value) = attempt().await {
+            return value;
+        }
+        assert!(Instant::now() < deadline, "it never happened");
+        tokio::time::sleep(Duration::from_millis(25)).await;
+    }
+}

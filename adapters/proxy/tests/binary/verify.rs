@@ -1,0 +1,140 @@
+//! `claimlayer verify`, on ID tokens.
+
+use serde_json::{Value, json};
+
+use crate::support::{Alg, Deployment, Folder, SHOP, TestKey, as_saved, person, unsigned};
+
+const VERIFY: &str = "verify --trust https://id.test=jwks.json --audience shop --nonce n-1 \
+    --now 2020-01-01T00:00:00Z -";
+const NOW: u64 = 1_577_836_800;
+
+fn trusting() -> (Folder, TestKey) {
+    let (folder, key) = (Folder::new(), TestKey::new(Alg::Es256));
+    folder.write("jwks.json", json!({"keys": [key.public_jwk()]}).to_string());
+    (folder, key)
+}
+
+fn payload() -> Value {
+    json!({
+        "iss": "https://id.test", "sub": "alice", "aud": "shop", "nonce": "n-1",
+        "iat": NOW, "exp": NOW + 300,
+        "email": "alice@example.com", "verified_claims": person("Alice-Test"),
+    })
+}
+
+#[test]
+fn a_valid_token_is_shown_with_its_verified_claims_apart() {
+    let (folder, key) = trusting();
+
+    let report = folder
+        .run_with_input(VERIFY, key.sign(&payload()).as_bytes())
+        .json(0);
+
+    let mut element = person("Alice-Test");
+    (element["issuer"], element["source"]) = (json!("https://id.test"), json!("id_token"));
+    assert_eq!(report["valid"], true);
+    assert_eq!(
+        (&report["issuer"], &report["subject"]),
+        (&json!("https://id.test"), &json!("alice"))
+    );
+    assert_eq!(report["claims"]["email"], "alice@example.com");
+    assert_eq!(report["claims"].get("verified_claims"), None);
+    assert_eq!(report["verified_claims"], json!([element]));
+    assert_eq!(
+        (&report["credentials"], &report["unresolved"]),
+        (&json!([]), &json!([]))
+    );
+}
+
+#[test]
+fn each_refusal_has_its_word() {
+    let (folder, key) = trusting();
+    let with = |name: &str, value: Value| {
+        let mut payload = payload();
+        payload[name] = value;
+        key.sign(&payload)
+    };
+    let mut impostor = TestKey::new(Alg::Es256);
+    impostor.kid.clone_from(&key.kid);
+
+    for (token, word) in [
+        (with("exp", json!(NOW - 3600)), "expired"),
+        (with("iss", json!("https://other.test")), "untrusted_issuer"),
+        (with("aud", json!("bank")), "wrong_audience"),
+        (with("nonce", json!("n-2")), "wrong_nonce"),
+        (impostor.sign(&payload()), "bad_signature"),
+        (unsigned(&payload()), "unsigned"),
+        ("not a token".into(), "malformed"),
+    ] {
+        let refusal = folder.run_with_input(VERIFY, token.as_bytes()).json(1);
+        assert_eq!(
+            (&refusal["valid"], &refusal["error"]),
+            (&json!(false), &json!(word))
+        );
+    }
+}
+
+#[test]
+fn a_token_may_be_pasted_in_any_way() {
+    let (folder, key) = trusting();
+    let token = key.sign(&payload());
+    let lines: Vec<_> = token
+        .as_bytes()
+        .chunks(64)
+        .map(String::from_utf8_lossy)
+        .collect();
+    let mut pasted = as_saved(&format!("Bearer {}\n", lines.join("\n  ")));
+    pasted.extend(
+        [
+            format!("\"{token}\"\n"),
+            format!("Authorization: bearer\t{token}"),
+        ]
+        .map(String::into_bytes),
+    );
+
+    for input in pasted {
+        assert_eq!(
+            folder.run_with_input(VERIFY, &input).json(0)["subject"],
+            "alice"
+        );
+    }
+}
+
+#[test]
+fn missing_options_and_unusable_keys_exit_2() {
+    let (folder, key) = trusting();
+    folder.write("token", key.sign(&payload()));
+
+    folder
+        .run("verify --trust https://id.test=jwks.json token")
+        .assert_says(2, &["--audience"]);
+    folder
+        .run("verify --audience shop token")
+        .assert_says(2, &["--trust"]);
+    folder
+        .run(VERIFY)
+        .assert_says(2, &["standard input: it is empty"]);
+    folder.write("jwks.json", r#"{"keys": []}"#);
+    folder.run(VERIFY).assert_says(2, &["jwks.json"]);
+}
+
+#[tokio::test]
+async fn keys_are_discovered_on_loopback_only_when_allowed() {
+    let site = Deployment::new();
+    let (_provider, _proxy) = (site.provider(), site.proxy(SHOP).await);
+    site.folder
+        .write("token", site.shop().log_in().await.token("id_token"));
+    let verify = format!("verify token --audience shop --trust {}", site.issuer);
+
+    site.folder
+        .run(&verify)
+        .assert_says(2, &["--allow-loopback"]);
+    let report = site
+        .folder
+        .run(&format!("{verify} --allow-loopback"))
+        .json(0);
+    assert_eq!(
+        report["verified_claims"][0]["claims"],
+        json!({"given_name": "Alice-Test"})
+    );
+}
