@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use serde::{Deserialize, Serialize};
 
 use super::failure::Failure;
+use super::issuance::CredentialAsk;
 use super::sources::Wanted;
 use super::{Channel, Context};
 use crate::assurance::{ClaimsRequest, VerifiedClaimsRequest};
@@ -20,6 +21,7 @@ pub(super) struct Ask {
     userinfo: Option<VerifiedClaimsRequest>,
     /// What else in `claims` a source may answer.
     pub(super) sources: Wanted,
+    pub(super) credentials: CredentialAsk,
     /// The scopes that the provider never sees.
     pub(super) scopes: Vec<String>,
 }
@@ -30,6 +32,7 @@ impl Ask {
     pub(super) fn take(cx: &Context, params: &mut Params) -> Option<Result<Self, Failure>> {
         let is_ours = params.all("claims").any(mentions_verified_claims)
             || Wanted::is_in(cx, params)
+            || CredentialAsk::is_in(cx, params)
             || params
                 .all("scope")
                 .flat_map(str::split_ascii_whitespace)
@@ -52,7 +55,14 @@ impl Ask {
                     .join(" "),
             );
         }
-        let ask = take_claims(cx, params).map(|ask| Self { scopes, ..ask });
+        let credentials = CredentialAsk::take(cx, params, &scopes);
+        let ask = take_claims(cx, params).and_then(|ask| {
+            Ok(Self {
+                scopes,
+                credentials: credentials?,
+                ..ask
+            })
+        });
         Some(repeated.map_or(ask, Err))
     }
 
@@ -67,7 +77,7 @@ impl Ask {
             Channel::IdToken => (&self.id_token, ClaimsRequest::id_token),
             Channel::UserInfo => (&self.userinfo, ClaimsRequest::userinfo),
             Channel::AccessToken | Channel::Introspection => return self.for_resource_servers(cx),
-            Channel::ClaimSource => return None,
+            Channel::ClaimSource | Channel::Credential => return None,
         };
         let sets = self
             .scopes
@@ -93,7 +103,7 @@ impl Ask {
 
 impl Context {
     pub(super) fn owns_scope(&self, scope: &str) -> bool {
-        self.claim_sets.contains_key(scope)
+        self.claim_sets.contains_key(scope) || self.issuance.catalog.by_scope(scope).is_some()
     }
 }
 

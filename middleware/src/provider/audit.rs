@@ -21,6 +21,8 @@ pub struct AuditEvent {
     pub(super) attachments: bool,
     pub(super) resource_server: Option<String>,
     pub(super) sources: Vec<String>,
+    /// A credential's type and id.
+    pub(super) credential: Option<(String, String)>,
 }
 
 /// What an answer, or a part of one, gives away.
@@ -46,6 +48,8 @@ pub enum Channel {
     Introspection,
     /// A source on its own: fetched from the layer's endpoint, or signed for another provider.
     ClaimSource,
+    /// A credential.
+    Credential,
 }
 
 impl AuditEvent {
@@ -68,11 +72,30 @@ impl AuditEvent {
             attachments: given.attachments,
             resource_server: None,
             sources: given.sources,
+            credential: None,
+        }
+    }
+
+    /// `within` is what went into the credential's `verified_claims` and claim sources.
+    pub(super) fn for_credential<'a>(
+        client_id: &str,
+        subject: &str,
+        claims: impl Iterator<Item = &'a str>,
+        within: Option<Self>,
+    ) -> Self {
+        let within = within.unwrap_or_else(|| Self::for_assertion(subject, Disclosure::default()));
+        let claims: IndexSet<_> = claims.map(str::to_owned).chain(within.claims).collect();
+        Self {
+            client_id: client_id.to_owned(),
+            channel: Channel::Credential,
+            claims: claims.into_iter().collect(),
+            ..within
         }
     }
 
     /// The client that received the data. Empty for
-    /// [`Provider::provide_claims`](super::Provider::provide_claims), which knows none.
+    /// [`Provider::provide_claims`](super::Provider::provide_claims) and for a
+    /// pre-authorized offer, which know none.
     pub fn client_id(&self) -> &str {
         &self.client_id
     }
@@ -102,6 +125,16 @@ impl AuditEvent {
         &self.sources
     }
 
+    /// The type of the credential that was issued.
+    pub fn credential(&self) -> Option<&str> {
+        self.credential.as_ref().map(|(kind, _)| &**kind)
+    }
+
+    /// The id of the credential that was issued, by which it can be revoked.
+    pub fn credential_id(&self) -> Option<&str> {
+        self.credential.as_ref().map(|(_, id)| &**id)
+    }
+
     /// Whether evidence went along.
     pub fn has_evidence(&self) -> bool {
         self.evidence
@@ -122,6 +155,8 @@ impl AuditEvent {
             channel = self.channel.name(),
             claims = ?self.claims,
             sources = ?self.sources,
+            credential = self.credential(),
+            credential_id = self.credential_id(),
             evidence = self.evidence,
             attachments = self.attachments,
             "released verified claims",
@@ -160,6 +195,7 @@ impl Channel {
             Self::AccessToken => "access_token",
             Self::Introspection => "introspection",
             Self::ClaimSource => "claim_source",
+            Self::Credential => "credential",
         }
     }
 }

@@ -3,6 +3,7 @@ use std::sync::{Arc, RwLock};
 use std::time::Duration;
 
 use super::consent::StandardPage;
+use super::issuance::{self, Issuance};
 use super::route::Issuer;
 use super::upstream::Upstream;
 use super::{
@@ -10,7 +11,7 @@ use super::{
     audit, grant,
 };
 use crate::assurance::{ClaimsRequest, Supported};
-use crate::fetch::{FetchPolicy, HttpClient};
+use crate::fetch::{FetchPolicy, Fetcher, HttpClient};
 use crate::jose::Keys;
 use crate::store::{MemoryStore, Sealed, Store};
 use crate::{Clock, ConfigError, SystemClock};
@@ -29,6 +30,7 @@ pub struct ProviderBuilder {
     records: Option<Arc<dyn RecordSource>>,
     pub(super) sources: super::sources::Settings,
     pub(super) custodian: super::custodian::Settings,
+    pub(super) issuance: issuance::Settings,
     use_provider_records: bool,
     cooperative_host: bool,
     code_lifetime: Duration,
@@ -55,6 +57,7 @@ impl ProviderBuilder {
             records: None,
             sources: Default::default(),
             custodian: Default::default(),
+            issuance: Default::default(),
             use_provider_records: false,
             cooperative_host: false,
             code_lifetime: Duration::from_secs(60),
@@ -186,7 +189,7 @@ impl ProviderBuilder {
 
     /// Checks the configuration. It does no I/O, so the provider may start later.
     pub fn build(self) -> Result<Provider, ConfigError> {
-        let issuer = Issuer::parse(&self.issuer)?;
+        let mut issuer = Issuer::parse(&self.issuer)?;
         let clients = check_clients(self.clients)?;
         self.sources.check(&clients, self.use_provider_records)?;
         self.custodian.check(&clients)?;
@@ -210,6 +213,7 @@ impl ProviderBuilder {
                 "clients are allowed verified claims, but there is no record source; call records()",
             ));
         }
+        let has_records = self.records.is_some();
         let records = self
             .records
             .unwrap_or_else(|| Arc::new(MemoryRecords::new()));
@@ -240,6 +244,17 @@ impl ProviderBuilder {
         let store = self
             .store
             .unwrap_or_else(|| Arc::new(MemoryStore::new().clock(self.clock.clone())));
+        let around = issuance::Surroundings {
+            clients: &clients,
+            claim_sets: &self.claim_sets,
+            keys: &keys,
+            has_records,
+            is_durable: store.is_durable(),
+        };
+        // Unlike the upstream's, it has no way into the back channel.
+        let outward = Fetcher::new(self.fetch_policy.clone(), self.http_client.clone())?;
+        let clock = self.clock.clone();
+        let issuance = Issuance::new(self.issuance, &around, &mut issuer, outward, clock)?;
         let upstream = Upstream::new(
             &issuer,
             self.back_channel.as_deref(),
@@ -262,6 +277,7 @@ impl ProviderBuilder {
             records,
             sources: self.sources,
             custodian: self.custodian,
+            issuance,
             use_provider_records: self.use_provider_records,
             cooperative_host: self.cooperative_host,
             code_lifetime: self.code_lifetime,
@@ -306,7 +322,8 @@ fn check_clients(
     Ok(clients)
 }
 
-fn check_claim_sets(sets: &BTreeMap<String, ClaimsRequest>) -> Result<(), ConfigError> {
+/// Whether a scope of the layer's may have this name.
+pub(super) fn check_scope(name: &str) -> Result<(), &'static str> {
     const PROVIDERS_OWN: [&str; 6] = [
         "openid",
         "profile",
@@ -315,19 +332,24 @@ fn check_claim_sets(sets: &BTreeMap<String, ClaimsRequest>) -> Result<(), Config
         "phone",
         "offline_access",
     ];
+    // RFC 6749, section 3.3.
+    if name.is_empty()
+        || !name
+            .bytes()
+            .all(|byte| byte.is_ascii_graphic() && !b"\"\\".contains(&byte))
+    {
+        return Err("must be one word of printable ASCII");
+    }
+    if PROVIDERS_OWN.contains(&name) {
+        return Err("belongs to the provider; choose another name");
+    }
+    Ok(())
+}
+
+fn check_claim_sets(sets: &BTreeMap<String, ClaimsRequest>) -> Result<(), ConfigError> {
     for (name, set) in sets {
         let fault = |cause: &str| Err(ConfigError::new(format!("scope {name:?} {cause}")));
-        // RFC 6749, section 3.3.
-        if name.is_empty()
-            || !name
-                .bytes()
-                .all(|byte| byte.is_ascii_graphic() && !b"\"\\".contains(&byte))
-        {
-            return fault("must be one word of printable ASCII");
-        }
-        if PROVIDERS_OWN.contains(&name.as_str()) {
-            return fault("belongs to the provider; choose another name");
-        }
+        check_scope(name).or_else(fault)?;
         if set.id_token().is_none() && set.userinfo().is_none() {
             return fault("asks for no verified_claims under id_token or userinfo");
         }

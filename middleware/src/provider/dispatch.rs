@@ -11,7 +11,7 @@ use super::failure::{self, Failure};
 use super::message::Form;
 use super::route::{self, Endpoint};
 use super::{Context, Provider, consent, discovery, jwks, logout, token, userinfo};
-use super::{access_token, introspection, sources};
+use super::{access_token, introspection, issuance, sources};
 use crate::adapter::{Exchange, Middleware, Read, Step};
 use crate::web::{self, Params};
 
@@ -46,6 +46,9 @@ async fn dispatch(
     head: &mut request::Parts,
     body: Option<&Read>,
 ) -> Result<Step, Failure> {
+    if let Some(answer) = issuance::preflight(cx, head) {
+        return Ok(Step::Answer(answer));
+    }
     if cx.upstream.take_mark(&mut head.headers) || head.method == Method::OPTIONS {
         return Ok(Step::PASS);
     }
@@ -58,6 +61,14 @@ async fn dispatch(
     let form = Form::read(head, body)?;
     let step = match endpoint {
         Endpoint::Discovery => Ok(discovery::intercept(cx, head)),
+        Endpoint::Jwks | Endpoint::OwnJwks
+            if let Some(signed) = issuance::serve_signed_key_set(cx, &head.headers).await =>
+        {
+            signed.map(Step::Answer)
+        }
+        Endpoint::Issuance(route) => {
+            Ok(Step::Answer(issuance::serve(cx, route, head, &form).await))
+        }
         Endpoint::Jwks => Ok(jwks::intercept(cx, head)),
         Endpoint::OwnJwks => jwks::serve(cx).await,
         Endpoint::Authorization => return authorization::intercept(cx, head, form).await,

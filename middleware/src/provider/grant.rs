@@ -25,6 +25,8 @@ pub(super) struct Grant {
     pub(super) consented: Consented,
     /// The scope that the provider was asked for.
     pub(super) provider_scope: String,
+    #[serde(default)]
+    pub(super) standing: Option<super::issuance::Standing>,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]

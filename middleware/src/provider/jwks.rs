@@ -7,9 +7,9 @@ use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, StatusCode, header, request};
 use serde_json::value::RawValue;
 
-use super::Context;
 use super::failure::Failure;
 use super::message::{self, Rewrite};
+use super::{Context, issuance};
 use crate::adapter::Step;
 use crate::jose::{Jws, KeySet, Keys, PublicKey};
 use crate::json::Object;
@@ -27,7 +27,9 @@ pub(super) fn intercept(cx: &Arc<Context>, head: &mut request::Parts) -> Step {
 /// Serves the merged set for a provider that keeps its own on another host.
 pub(super) async fn serve(cx: &Context) -> Result<Step, Failure> {
     let merged = merge(cx, &cx.upstream.keys().await?.document)?;
-    Ok(Step::Answer(public_document(merged)))
+    let mut answer = public_document(merged);
+    issuance::vary_key_set(cx, answer.headers_mut());
+    Ok(Step::Answer(answer))
 }
 
 /// JSON that anyone may read and briefly cache.
@@ -46,7 +48,8 @@ pub(super) fn public_document(json: String) -> http::Response<Bytes> {
 
 #[async_trait]
 impl Rewrite for Merge {
-    async fn rewrite(self, _: &mut HeaderMap, body: &[u8]) -> Result<Option<Bytes>, Failure> {
+    async fn rewrite(self, headers: &mut HeaderMap, body: &[u8]) -> Result<Option<Bytes>, Failure> {
+        issuance::vary_key_set(&self.0, headers);
         Ok(Some(merge(&self.0, body)?.into()))
     }
 }

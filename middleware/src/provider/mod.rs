@@ -35,6 +35,7 @@ mod failure;
 mod grant;
 mod id_token;
 mod introspection;
+mod issuance;
 mod jwks;
 mod learned;
 mod limits;
@@ -59,6 +60,10 @@ pub use authorization::{HostReport, PendingRequest, PendingRequests};
 pub use builder::ProviderBuilder;
 pub use consent::{ConsentItem, ConsentPage, ConsentPrompt};
 pub use custodian::{HeldCredential, HeldType, Vault};
+pub use issuance::{
+    CredentialDisplay, CredentialOrder, CredentialSource, CredentialType, Dialect, IssuanceError,
+    KeySetCertificate, Notification, NotificationEvent, Offer, OfferLink, Readiness,
+};
 pub use limits::Limits;
 pub use policy::{ClientPolicy, Consent};
 pub use records::{MemoryRecords, RecordSource};
@@ -87,6 +92,7 @@ struct Context {
     records: Arc<dyn RecordSource>,
     sources: sources::Settings,
     custodian: custodian::Settings,
+    issuance: issuance::Issuance,
     use_provider_records: bool,
     cooperative_host: bool,
     code_lifetime: Duration,
@@ -129,6 +135,7 @@ impl Provider {
             ));
         }
         builder::check_keys(&keys)?;
+        self.0.issuance.check_keys(&keys)?;
         *self.0.keys.write().unwrap_or_else(PoisonError::into_inner) = Arc::new(keys);
         Ok(())
     }

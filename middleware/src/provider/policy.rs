@@ -6,6 +6,7 @@ use std::collections::BTreeSet;
 pub struct ClientPolicy {
     pub(super) name: Option<String>,
     pub(super) claims: BTreeSet<String>,
+    pub(super) credentials: Vec<String>,
     pub(super) evidence: bool,
     pub(super) attachments: bool,
     pub(super) consent: Consent,

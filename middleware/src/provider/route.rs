@@ -22,6 +22,7 @@ pub(super) enum Endpoint {
     Consent,
     /// The merged key set, when the provider's own lives on another host.
     OwnJwks,
+    Issuance(super::issuance::Route),
     /// The layer's endpoint for distributed claims.
     ClaimSource,
 }
@@ -84,12 +85,16 @@ impl Routes {
         self.0.push((canonical(path).into_owned(), endpoint));
     }
 
+    /// Adds every path that continues this one.
+    pub(super) fn add_below(&mut self, path: &str, endpoint: Endpoint) {
+        self.0.push((format!("{}/", canonical(path)), endpoint));
+    }
+
     /// `path` must be [`canonical`].
     pub(super) fn find(&self, path: &str) -> Option<Endpoint> {
-        let found = self
-            .0
-            .iter()
-            .find(|(own, _)| own.eq_ignore_ascii_case(path));
+        let found = self.0.iter().find(|(own, _)| {
+            own.eq_ignore_ascii_case(path) || (own.ends_with('/') && path.starts_with(own))
+        });
         found.map(|(_, endpoint)| *endpoint)
     }
 }

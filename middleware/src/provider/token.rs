@@ -12,6 +12,7 @@ use super::access_token::{self, Replacement};
 use super::failure::Failure;
 use super::grant::{CodeGrant, Grant, RefreshGrant};
 use super::id_token::{self, IdToken};
+use super::issuance;
 use super::message::{self, Form, Rewrite};
 use super::release::Release;
 use super::{Channel, Context, ask};
@@ -52,6 +53,9 @@ pub(super) async fn intercept(
     head: &mut request::Parts,
     mut form: Form,
 ) -> Result<Step, Failure> {
+    if let Some(answer) = issuance::intercept_pre_authorized(cx, &mut form).await {
+        return Ok(Step::Answer(answer));
+    }
     let clients = form.claimed_clients(&head.headers);
     let may_have_grant = clients.iter().any(|id| cx.clients.contains_key(id))
         || (clients.is_empty() && !cx.clients.is_empty());
@@ -91,13 +95,16 @@ pub(super) async fn intercept(
 }
 
 /// Only looks, since the provider has yet to approve. A store that is down leaves the code unspent.
-async fn find_code(cx: &Context, params: &Params) -> Result<Option<Redeemed>, Failure> {
-    let Some(code) = params.get("code") else {
+async fn find_code(cx: &Context, params: &mut Params) -> Result<Option<Redeemed>, Failure> {
+    let Some(code) = params.get("code").map(str::to_owned) else {
         return Ok(None);
     };
-    let known = cx.store.get::<CodeGrant>(code).await?;
+    let known = cx.store.get::<CodeGrant>(&code).await?;
+    if let Some(bound) = &known {
+        issuance::clean_token_request(cx, &bound.grant, params);
+    }
     Ok(known.map(|_| Redeemed::Code {
-        code: code.to_owned(),
+        code,
         redirect_uri: params.get("redirect_uri").map(str::to_owned),
     }))
 }
@@ -105,15 +112,16 @@ async fn find_code(cx: &Context, params: &Params) -> Result<Option<Redeemed>, Fa
 /// Does all that can fail before the provider rotates the token, so that a failure costs nothing.
 async fn find_refresh(
     cx: &Context,
-    params: &Params,
+    params: &mut Params,
     scopes: Option<Vec<String>>,
 ) -> Result<Option<Redeemed>, Failure> {
-    let Some(token) = params.get("refresh_token") else {
+    let Some(token) = params.get("refresh_token").map(str::to_owned) else {
         return Ok(None);
     };
-    let Some(stored) = cx.store.get::<RefreshGrant>(token).await? else {
+    let Some(stored) = cx.store.get::<RefreshGrant>(&token).await? else {
         return Ok(None);
     };
+    issuance::clean_token_request(cx, &stored.0, params);
     let mut narrowed = stored.0.clone();
     if let Some(scopes) = scopes {
         if let Some(extra) = scopes
@@ -133,9 +141,9 @@ async fn find_refresh(
     let access_release = Release::prepare(cx, &narrowed, subject, Channel::AccessToken).await?;
     cx.upstream.keys().await?;
     // A store may be readable and not writable.
-    cx.store.put(token, &stored, cx.grant_lifetime).await?;
+    cx.store.put(&token, &stored, cx.grant_lifetime).await?;
     Ok(Some(Redeemed::Refresh(Box::new(Refresh {
-        token: token.to_owned(),
+        token,
         whole: stored.0,
         narrowed,
         release,
@@ -194,6 +202,7 @@ impl TokenRequest {
         })?;
         let id_token = IdToken::verify(cx, &original, &grant, false).await?;
         grant.subject = Some(id_token.subject.clone());
+        issuance::establish(cx, &mut grant, &id_token.subject).await?;
         let release = Release::prepare(cx, &grant, &id_token.subject, Channel::IdToken).await?;
         let access = Release::prepare(cx, &grant, &id_token.subject, Channel::AccessToken).await?;
         let access = self.replace_access_token(tokens, &grant, access).await?;
@@ -283,6 +292,7 @@ impl TokenRequest {
         refresh: Grant,
     ) -> Result<(), Failure> {
         let cx = &*self.cx;
+        issuance::complete_tokens(cx, &access, tokens);
         if let Some(scope) = shown_scope(tokens.get("scope"), &access) {
             tokens.set("scope", &scope);
         }

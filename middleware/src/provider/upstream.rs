@@ -54,7 +54,7 @@ pub(super) struct Endpoints {
 #[derive(Deserialize)]
 pub(super) struct Optional {
     token_endpoint: Option<Url>,
-    userinfo_endpoint: Option<Url>,
+    pub(super) userinfo_endpoint: Option<Url>,
     pushed_authorization_request_endpoint: Option<Url>,
     end_session_endpoint: Option<Url>,
     introspection_endpoint: Option<Url>,

@@ -42,10 +42,7 @@ impl Rewrite for UserInfo {
             Some(token) if !cx.clients.is_empty() => cx.access_grant(token).await?,
             _ => None,
         };
-        let grant = grant.filter(|grant| {
-            grant.ask.verified_claims(cx, Channel::UserInfo).is_some()
-                || grant.ask.sources.concerns(Channel::UserInfo)
-        });
+        let grant = grant.filter(|grant| adds_anything(cx, grant));
         // Told apart by content, since Content-Type is not always right.
         let token = std::str::from_utf8(body).unwrap_or_default().trim();
         let (body, event) = match (Object::parse(body), &grant) {
@@ -71,6 +68,24 @@ impl Rewrite for UserInfo {
     }
 }
 
+fn adds_anything(cx: &Context, grant: &Grant) -> bool {
+    grant.ask.verified_claims(cx, Channel::UserInfo).is_some()
+        || grant.ask.sources.concerns(Channel::UserInfo)
+}
+
+/// Turns the provider's claims into those that this endpoint returns under `grant`.
+pub(super) async fn wrap(
+    cx: &Context,
+    grant: &Grant,
+    claims: &mut Object,
+) -> Result<Option<AuditEvent>, Failure> {
+    if adds_anything(cx, grant) {
+        return add(cx, grant, claims).await;
+    }
+    release::remove_provider_claims(claims);
+    Ok(None)
+}
+
 async fn add(
     cx: &Context,
     grant: &Grant,
@@ -94,7 +109,17 @@ async fn add_signed(
     grant: &Grant,
     token: &str,
 ) -> Result<(String, Option<AuditEvent>), Failure> {
-    let mut genuine = Genuine::verify(cx, token).await?;
+    let mut genuine = verify_signed(cx, grant, token).await?;
+    let event = add(cx, grant, &mut genuine.claims).await?;
+    Ok((genuine.sign_again(cx).await?, event))
+}
+
+pub(super) async fn verify_signed(
+    cx: &Context,
+    grant: &Grant,
+    token: &str,
+) -> Result<Genuine, Failure> {
+    let genuine = Genuine::verify(cx, token).await?;
     let claims = genuine.registered()?;
     // OpenID Connect Core, section 5.3.2.
     if claims
@@ -113,6 +138,5 @@ async fn add_signed(
     claims
         .check_times(cx.clock.now(), LEEWAY)
         .map_err(Failure::server_error)?;
-    let event = add(cx, grant, &mut genuine.claims).await?;
-    Ok((genuine.sign_again(cx).await?, event))
+    Ok(genuine)
 }

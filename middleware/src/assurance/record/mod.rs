@@ -65,6 +65,13 @@ impl Record {
         self.0.claims.children().iter().map(|claim| &*claim.name)
     }
 
+    /// The value of one claim.
+    #[cfg(feature = "provider")]
+    pub(crate) fn claim(&self, name: &str) -> Option<&serde_json::value::RawValue> {
+        let claim = self.0.claims.member(&super::names::folded(name))?;
+        Some(&claim.leaf()?.json)
+    }
+
     pub(super) fn tree(&self) -> &Tree {
         &self.0
     }

@@ -79,6 +79,7 @@ impl Pending {
         Grant {
             client_id: self.client_id.clone(),
             subject: None,
+            standing: None,
             nonces: self.nonces.clone(),
             ask: self.ask.clone(),
             provider_scope: self.provider_scope.clone(),

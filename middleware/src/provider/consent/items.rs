@@ -10,6 +10,7 @@ use crate::assurance::{Allowance, base_name};
 use crate::provider::ask::Ask;
 use crate::provider::authorization::Pending;
 use crate::provider::grant::Grant;
+use crate::provider::issuance::USER_INFO_ITEM;
 use crate::provider::{Channel, ClientPolicy, Context, custodian};
 
 pub(super) const EVIDENCE: &str = "@evidence";
@@ -25,6 +26,7 @@ pub struct ConsentItem {
     label: String,
     purposes: Vec<String>,
     essential: bool,
+    credentials: Vec<String>,
 }
 
 /// The values of the items that were agreed to. `None` releases nothing, not even how the person
@@ -53,12 +55,18 @@ impl ConsentItem {
         self.essential
     }
 
+    /// The names, for people, of the credentials that it would go into.
+    pub fn credentials(&self) -> &[String] {
+        &self.credentials
+    }
+
     fn new(value: &str) -> Self {
         Self {
             value: value.to_owned(),
             label: labels::label(value),
             purposes: Vec::new(),
             essential: false,
+            credentials: Vec::new(),
         }
     }
 }
@@ -196,6 +204,14 @@ fn offered(cx: &Context, policy: &ClientPolicy, ask: &Ask) -> Vec<ConsentItem> {
                 claim.essential,
                 claim.purpose.as_deref(),
             );
+        }
+    }
+    for (kind, names) in ask.allowed_credentials(cx, policy) {
+        let whole = kind.is_user_info().then_some(USER_INFO_ITEM);
+        for name in whole.into_iter().chain(names.iter().map(String::as_str)) {
+            let item = (claims.entry(name.to_owned())).or_insert_with(|| ConsentItem::new(name));
+            item.credentials
+                .extend(whole.is_none().then(|| kind.title().to_owned()));
         }
     }
     let extras = [(evidence, EVIDENCE), (attachments, ATTACHMENTS)]

@@ -2,6 +2,7 @@
 
 use super::items::{ACCESS_TOKEN, ATTACHMENTS, EVIDENCE, RESOURCE_SERVER};
 use crate::provider::custodian::Offer;
+use crate::provider::issuance::USER_INFO_ITEM;
 
 pub(super) fn label(value: &str) -> String {
     if let Some(id) = value.strip_prefix(RESOURCE_SERVER) {
@@ -10,6 +11,9 @@ pub(super) fn label(value: &str) -> String {
     let known = match value {
         ACCESS_TOKEN => "Give these details also to every service that the site calls for you",
         EVIDENCE => "Details of the documents and records that were checked, such as their numbers",
+        USER_INFO_ITEM => {
+            "A credential that the app can show to others. It holds your account's identifier, the profile details that this sign-in gives the app, and the verified details that you share with it here"
+        }
         ATTACHMENTS => "Copies of those documents",
         "name" => "Full name",
         "given_name" => "First name",

@@ -1,0 +1,196 @@
+//! Which credentials an authorization request asks for.
+
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+
+use super::catalog::Selector;
+use super::refusal::{Problem, Refusal};
+use super::request::Body;
+use super::{CREDENTIAL_PATH, CredentialType};
+use crate::json::{self, Object};
+use crate::provider::ask::Ask;
+use crate::provider::failure::Failure;
+use crate::provider::{ClientPolicy, Context};
+use crate::web::Params;
+
+pub(super) const DETAILS_TYPE: &str = "openid_credential";
+const DETAILS: &str = "authorization_details";
+/// Far longer than any state of ours. A longer one is someone else's, and is not worth keeping.
+const MAX_STATE: usize = 128;
+
+/// What is asked for beside scopes.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(in crate::provider) struct CredentialAsk {
+    pub(super) details: Vec<Detail>,
+    /// `issuer_state` or `op_state`. It authorizes nothing.
+    pub(super) offer: Option<String>,
+}
+
+/// One entry of `authorization_details`.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Detail {
+    pub(super) credential: String,
+    /// Set if the wallet wants only some of the type's claims.
+    claims: Option<Vec<String>>,
+}
+
+#[derive(Deserialize)]
+struct ClaimDescription {
+    path: Vec<serde_json::Value>,
+}
+
+impl CredentialAsk {
+    /// Whether there are `authorization_details` for the layer.
+    pub(in crate::provider) fn is_in(cx: &Context, params: &Params) -> bool {
+        !cx.issuance.catalog.is_empty()
+            && params.all(DETAILS).any(|text| match entries(text) {
+                Some(entries) => entries.iter().any(|entry| ours(entry).is_some()),
+                None => text.contains(DETAILS_TYPE),
+            })
+    }
+
+    /// Moves what belongs to issuance out of `params`, from which `scopes` have been taken.
+    pub(in crate::provider) fn take(
+        cx: &Context,
+        params: &mut Params,
+        scopes: &[String],
+    ) -> Result<Self, Failure> {
+        let catalog = &cx.issuance.catalog;
+        if !Self::is_in(cx, params) && !scopes.iter().any(|it| catalog.by_scope(it).is_some()) {
+            return Ok(Self::default());
+        }
+        let offer = (params.get("issuer_state").or(params.get("op_state")))
+            .filter(|state| state.len() <= MAX_STATE)
+            .map(str::to_owned);
+        params.remove("issuer_state");
+        params.remove("op_state");
+        let invalid = |cause| Failure::new("invalid_authorization_details", cause);
+        let entries = remove_from(cx, params)
+            .ok_or_else(|| invalid(format!("{DETAILS} must be a JSON array of objects")))?;
+        let mut details: Vec<Detail> = Vec::new();
+        for entry in entries {
+            let detail = Detail::read(cx, &entry).map_err(|refusal| match refusal {
+                Refusal::Request(_, cause) => invalid(cause),
+                Refusal::Other(failure) => failure,
+            })?;
+            if !details.iter().any(|it| it.credential == detail.credential) {
+                details.push(detail);
+            }
+        }
+        Ok(Self { details, offer })
+    }
+}
+
+impl Ask {
+    /// Whether it asks for any credential, by scope or by `authorization_details`.
+    pub(in crate::provider) fn asks_for_credentials(&self, cx: &Context) -> bool {
+        (cx.issuance.catalog.iter()).any(|kind| self.claims_of(kind).is_some())
+    }
+
+    /// The credentials that are asked for and allowed, each with the claims that it would hold.
+    pub(in crate::provider) fn allowed_credentials<'a>(
+        &'a self,
+        cx: &'a Context,
+        policy: &'a ClientPolicy,
+    ) -> impl Iterator<Item = (&'a CredentialType, &'a [String])> {
+        (policy.credentials.iter())
+            .filter_map(|name| cx.issuance.catalog.get(name))
+            .filter_map(|kind| Some((kind, self.claims_of(kind)?)))
+    }
+
+    /// Section 5.1.2: where both name a type, the details count.
+    fn claims_of<'a>(&'a self, kind: &'a CredentialType) -> Option<&'a [String]> {
+        match (self.credentials.details.iter()).find(|it| it.credential == kind.name) {
+            Some(detail) => Some(detail.claims.as_ref().unwrap_or(&kind.claims)),
+            None => (self.scopes.iter().any(|it| it == kind.scope())).then_some(&kind.claims),
+        }
+    }
+}
+
+impl Detail {
+    fn read(cx: &Context, entry: &Body) -> Result<Self, Refusal> {
+        let selector = (entry.text("credential_configuration_id")?)
+            .map(Selector::Configuration)
+            .or(entry.text("manifest_id")?.map(Selector::Manifest))
+            .or(entry.types(&["credential_type", "vct", "types", "type"])?)
+            .ok_or_else(|| Problem::Malformed.because("an entry names no credential"))?;
+        let format = entry.text("format")?;
+        let kind = (cx.issuance.catalog).select(&selector, format.as_deref(), |_| true)?;
+        let claims = wanted_claims(entry)
+            .filter(|wanted| !wanted.is_empty() && !kind.is_user_info())
+            .map(|wanted| {
+                let held = kind.claims.iter().filter(|name| wanted.contains(name));
+                held.cloned().collect::<Vec<_>>()
+            });
+        if claims.as_ref().is_some_and(Vec::is_empty) {
+            let cause = format!("{} has none of the claims that are asked for", kind.name);
+            return Err(Problem::Malformed.because(cause));
+        }
+        Ok(Self {
+            credential: kind.name.clone(),
+            claims,
+        })
+    }
+}
+
+/// 1.0 lists paths; the drafts have an object with a member for each claim.
+fn wanted_claims(entry: &Body) -> Option<Vec<String>> {
+    if let Some(descriptions) = entry.0.get::<Vec<ClaimDescription>>("claims") {
+        let names = descriptions.iter().filter_map(|claim| {
+            let mut path = claim.path.iter().filter_map(|step| step.as_str());
+            path.find(|step| *step != "credentialSubject")
+        });
+        return Some(names.map(str::to_owned).collect());
+    }
+    let definition = entry.definition();
+    let members: Object = definition
+        .iter()
+        .chain([entry])
+        .find_map(|place| (place.0.get("credentialSubject")).or_else(|| place.0.get("claims")))?;
+    Some(members.members().map(|(name, _)| name.to_owned()).collect())
+}
+
+/// Removes what a provider would refuse: a `resource` that names the credential issuer, and our
+/// entries of `authorization_details`. Returns those, or `None` if the parameter is malformed.
+pub(super) fn remove_from(cx: &Context, params: &mut Params) -> Option<Vec<Body>> {
+    let is_issuer = |resource: &str| {
+        let resource = resource.trim_end_matches('/');
+        resource == cx.issuer.join("") || resource == cx.issuer.join(CREDENTIAL_PATH)
+    };
+    *params = params
+        .iter()
+        .filter(|(name, value)| *name != "resource" || !is_issuer(value))
+        .collect();
+
+    let Some(text) = params.get(DETAILS).map(str::to_owned) else {
+        return Some(Vec::new());
+    };
+    let Some(entries) = entries(&text) else {
+        params.remove(DETAILS);
+        return None;
+    };
+    let theirs: Vec<_> = entries.iter().filter(|it| ours(it).is_none()).collect();
+    match theirs.is_empty() {
+        true => params.remove(DETAILS),
+        false => params.set(DETAILS, json::to_string(&theirs)),
+    }
+    Some(entries.into_iter().filter_map(ours).collect())
+}
+
+/// Some wallets send a single entry without its array.
+fn entries(text: &str) -> Option<Vec<&RawValue>> {
+    match text.trim_start().starts_with('{') {
+        true => serde_json::from_str(text).ok().map(|one| vec![one]),
+        false => serde_json::from_str(text).ok(),
+    }
+}
+
+/// An entry of our type, without that `type`, which elsewhere names a credential.
+fn ours(entry: &RawValue) -> Option<Body> {
+    let mut entry = Object::parse(entry.get().as_bytes())?;
+    (entry.get::<String>("type")? == DETAILS_TYPE).then(|| {
+        entry.remove("type");
+        Body(entry)
+    })
+}

@@ -1,0 +1,318 @@
+//! A kind of credential, as the operator defines it.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Serialize;
+use url::Url;
+
+use super::CredentialSource;
+use crate::credential::Format;
+#[cfg(feature = "json-ld")]
+use crate::credential::{DataModel, Suite};
+
+pub(super) const USER_INFO: &str = "UserInfoCredential";
+const USER_INFO_SCOPE: &str = "userinfo_credential";
+/// What the text of its specification also calls it.
+const USER_INFO_ALIASES: [&str; 2] = ["UserCredential", "OpenIDCredential"];
+const DAY: Duration = Duration::from_secs(86_400);
+
+/// Names that a credential's own members have, in one format or another.
+const RESERVED: [&str; 17] = [
+    "id",
+    "jwk",
+    "publicKey",
+    "type",
+    "iss",
+    "aud",
+    "iat",
+    "nbf",
+    "exp",
+    "jti",
+    "cnf",
+    "vct",
+    "status",
+    "proof",
+    "_sd",
+    "_sd_alg",
+    "...",
+];
+
+/// A kind of credential that the layer issues.
+///
+/// ```
+/// use claimlayer::credential::Format;
+/// use claimlayer::provider::{ClientPolicy, CredentialType, MemoryRecords, Provider};
+///
+/// let identity = CredentialType::new("Identity", Format::SdJwtVc).claims(["given_name", "birthdate"]);
+/// let builder = Provider::builder("https://id.example")
+///     .records(MemoryRecords::new())
+///     .credential(identity)
+///     .client("wallet", ClientPolicy::new().credentials(["Identity"]));
+///
+/// // A revocation has to outlive a restart.
+/// assert!(builder.build().unwrap_err().to_string().contains("durable store"));
+/// ```
+#[derive(Clone)]
+#[must_use]
+pub struct CredentialType {
+    pub(in crate::provider) name: String,
+    pub(in crate::provider) format: Format,
+    pub(in crate::provider) claims: Vec<String>,
+    pub(super) trust_frameworks: Vec<String>,
+    pub(super) source: Option<Arc<dyn CredentialSource>>,
+    pub(super) manual_approval: bool,
+    pub(super) lifetime: Duration,
+    pub(super) display: Vec<CredentialDisplay>,
+    pub(super) schema: Option<String>,
+    pub(super) manifest: Option<String>,
+    #[cfg(feature = "json-ld")]
+    pub(super) suite: Suite,
+    #[cfg(feature = "json-ld")]
+    pub(super) data_model: DataModel,
+}
+
+/// How a wallet shows a credential or its issuer, in one language.
+#[derive(Clone, Debug, Serialize)]
+#[must_use]
+pub struct CredentialDisplay {
+    pub(super) name: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    locale: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    description: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    logo: Option<Logo>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    background_color: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    text_color: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+struct Logo {
+    uri: String,
+    /// The same, as drafts before 13 name it.
+    url: String,
+}
+
+impl CredentialType {
+    /// A type whose `name` is its configuration id, its type or `vct`, and its scope.
+    pub fn new(name: impl Into<String>, format: Format) -> Self {
+        Self {
+            name: name.into(),
+            format,
+            claims: Vec::new(),
+            trust_frameworks: Vec::new(),
+            source: None,
+            manual_approval: false,
+            lifetime: 365 * DAY,
+            display: Vec::new(),
+            schema: None,
+            manifest: None,
+            #[cfg(feature = "json-ld")]
+            suite: Suite::Ed25519Signature2020,
+            #[cfg(feature = "json-ld")]
+            data_model: DataModel::V1_1,
+        }
+    }
+
+    /// `UserInfoCredential`, which holds what UserInfo returns and lasts a week.
+    ///
+    /// Allowing it to a client is enough to have it. Define it to change its lifetime or display.
+    pub fn user_info() -> Self {
+        Self::new(USER_INFO, Format::JwtVc).lifetime(7 * DAY)
+    }
+
+    /// The claims that it may hold, and that the consent page names. Unless it has a
+    /// [source](Self::source), each comes from the first of the person's records that has it.
+    pub fn claims(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.claims.extend(names.into_iter().map(Into::into));
+        self
+    }
+
+    /// Uses only the records that were verified under one of these trust frameworks.
+    pub fn trust_frameworks(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.trust_frameworks
+            .extend(names.into_iter().map(Into::into));
+        self
+    }
+
+    /// Takes the claims from the application, which may also defer or refuse.
+    pub fn source(mut self, source: impl CredentialSource) -> Self {
+        self.source = Some(Arc::new(source));
+        self
+    }
+
+    /// Defers each request until [`Provider::approve`](crate::provider::Provider::approve).
+    pub fn manual_approval(mut self) -> Self {
+        self.manual_approval = true;
+        self
+    }
+
+    /// How long a credential is valid. The default is 365 days.
+    pub fn lifetime(mut self, lifetime: Duration) -> Self {
+        self.lifetime = lifetime;
+        self
+    }
+
+    /// Adds how it is shown in one language. The consent page uses the first name.
+    pub fn display(mut self, display: CredentialDisplay) -> Self {
+        self.display.push(display);
+        self
+    }
+
+    /// The URI of its schema. It becomes the `credentialSchema`, and EBSI wallets use it as the
+    /// type. Types of different formats may share one.
+    pub fn schema(mut self, uri: impl Into<String>) -> Self {
+        self.schema = Some(uri.into());
+        self
+    }
+
+    /// Publishes a credential manifest, so that a wallet may ask by `manifest_id`.
+    pub fn manifest(mut self, id: impl Into<String>) -> Self {
+        self.manifest = Some(id.into());
+        self
+    }
+
+    /// The proof of a JSON-LD credential. The default is `Ed25519Signature2020`.
+    #[cfg(feature = "json-ld")]
+    pub fn suite(mut self, suite: Suite) -> Self {
+        self.suite = suite;
+        self
+    }
+
+    /// The data model of a JSON-LD credential. The default is 1.1.
+    #[cfg(feature = "json-ld")]
+    pub fn data_model(mut self, data_model: DataModel) -> Self {
+        self.data_model = data_model;
+        self
+    }
+
+    pub(in crate::provider) fn is_user_info(&self) -> bool {
+        self.name == USER_INFO
+    }
+
+    /// Its name for people.
+    pub(in crate::provider) fn title(&self) -> &str {
+        self.display.first().map_or(&self.name, |it| &it.name)
+    }
+
+    pub(super) fn scope(&self) -> &str {
+        match self.is_user_info() {
+            true => USER_INFO_SCOPE,
+            false => &self.name,
+        }
+    }
+
+    pub(super) fn types(&self) -> [&str; 2] {
+        ["VerifiableCredential", &self.name]
+    }
+
+    /// Whether a wallet that names this type means it.
+    pub(super) fn is_called(&self, name: &str) -> bool {
+        self.name == name
+            || self.schema.as_deref() == Some(name)
+            || (self.is_user_info() && USER_INFO_ALIASES.contains(&name))
+    }
+
+    pub(super) fn may_defer(&self) -> bool {
+        self.manual_approval || self.source.is_some()
+    }
+
+    pub(super) fn check(&self) -> Result<(), String> {
+        if self.lifetime.as_secs() == 0 || self.lifetime > 36_500 * DAY {
+            return Err("needs a lifetime between a second and a hundred years".into());
+        }
+        if (self.schema.as_ref()).is_some_and(|uri| Url::parse(uri).is_err()) {
+            return Err("has a schema that is not an absolute URI".into());
+        }
+        if self.is_user_info() {
+            return match self.format == Format::JwtVc && self.claims.is_empty() && !self.may_defer() {
+                true => Ok(()),
+                false => Err("is a JWT of what UserInfo returns and is never deferred; give it no other format and no claims, source or approval".into()),
+            };
+        }
+        if ["VerifiableCredential", USER_INFO_SCOPE].contains(&&*self.name)
+            || USER_INFO_ALIASES.contains(&&*self.name)
+        {
+            return Err("has a name that means another type; choose another".into());
+        }
+        if self.claims.is_empty() {
+            return Err("has no claims; list those that it may hold".into());
+        }
+        if self.source.is_some() && !self.trust_frameworks.is_empty() {
+            return Err("has a source, so its trust frameworks would limit nothing".into());
+        }
+        for (index, name) in self.claims.iter().enumerate() {
+            if name.is_empty() || name.starts_with('@') || RESERVED.contains(&&**name) {
+                return Err(format!(
+                    "cannot have a claim named {name:?}, which credentials use themselves"
+                ));
+            }
+            if self.claims.iter().take(index).any(|other| other == name) {
+                return Err(format!("lists the claim {name:?} twice"));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl CredentialDisplay {
+    /// A display with this name.
+    pub fn new(name: impl Into<String>) -> Self {
+        Self {
+            name: name.into(),
+            locale: None,
+            description: None,
+            logo: None,
+            background_color: None,
+            text_color: None,
+        }
+    }
+
+    /// Its language, such as `de-CH`.
+    pub fn locale(mut self, tag: impl Into<String>) -> Self {
+        self.locale = Some(tag.into());
+        self
+    }
+
+    /// A longer description.
+    pub fn description(mut self, text: impl Into<String>) -> Self {
+        self.description = Some(text.into());
+        self
+    }
+
+    /// The `https:` or `data:` URI of a logo.
+    pub fn logo(mut self, uri: impl Into<String>) -> Self {
+        let uri = uri.into();
+        self.logo = Some(Logo {
+            url: uri.clone(),
+            uri,
+        });
+        self
+    }
+
+    /// The background, as a CSS colour such as `#12107c`.
+    pub fn background_color(mut self, color: impl Into<String>) -> Self {
+        self.background_color = Some(color.into());
+        self
+    }
+
+    /// The colour of the text.
+    pub fn text_color(mut self, color: impl Into<String>) -> Self {
+        self.text_color = Some(color.into());
+        self
+    }
+}
+
+impl fmt::Debug for CredentialType {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("CredentialType")
+            .field("name", &self.name)
+            .field("format", &self.format)
+            .field("claims", &self.claims)
+            .finish_non_exhaustive()
+    }
+}

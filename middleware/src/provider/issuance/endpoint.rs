@@ -1,0 +1,108 @@
+//! The credential endpoint.
+
+use bytes::Bytes;
+use http::{Response, request::Parts};
+
+use super::access::{Access, Origin};
+use super::catalog::Selector;
+use super::dialect::{Delivery, Dialect};
+use super::issue::{self, Issued, Order};
+use super::refusal::{Problem, Refusal, invalid_token};
+use super::request::{BATCH_SIZE, Body, CredentialRequest};
+use super::securing::Encoding;
+use super::{CredentialType, deferred, notification, proof};
+use crate::credential::Holder;
+use crate::provider::Context;
+use crate::provider::failure::Failure;
+use crate::provider::message::Form;
+
+pub(super) async fn serve(
+    cx: &Context,
+    head: &Parts,
+    form: &Form,
+) -> Result<Response<Bytes>, Failure> {
+    let access = Access::of(cx, head).await?;
+    if matches!(access.origin, Origin::Offer { issues_until, .. } if issues_until <= cx.unix_now())
+    {
+        return Err(invalid_token(
+            "the access token now serves only to collect what was deferred",
+        ));
+    }
+    let Some(body) = Body::read(form) else {
+        let refusal = Problem::Malformed.because("the body must be a JSON object");
+        return Ok(Dialect::default().refuse(cx, refusal));
+    };
+    let dialect = Dialect::of(&body);
+    let answer = answer(cx, &access, dialect, &body).await;
+    Ok(answer.unwrap_or_else(|refusal| dialect.refuse(cx, refusal)))
+}
+
+async fn answer(
+    cx: &Context,
+    access: &Access,
+    dialect: Dialect,
+    body: &Body,
+) -> Result<Response<Bytes>, Refusal> {
+    let request = dialect.wire().read(body)?;
+    let format = request.format.as_deref();
+    let kind = (cx.issuance.catalog).select(&request.selector, format, |it| access.covers(it))?;
+    if matches!(request.selector, Selector::Identifier(_)) && !access.covers(kind) {
+        return Err(Problem::UnknownIdentifier.because("the token response had no such identifier"));
+    }
+    let permit = access.permit(kind)?;
+    check_count(kind, &request)?;
+    let mut holders = proof::verify_all(cx, access, dialect, &request.proofs).await?;
+    if kind.is_user_info() {
+        // Its specification knows no other DID method.
+        holders = (holders.into_iter())
+            .map(|holder| Holder::of_key(holder.key))
+            .collect();
+    }
+    let order = Order {
+        kind,
+        encoding: Encoding::Of(kind.format),
+        subject: &access.subject,
+        client_id: access.client_id(),
+        holders: &holders,
+        claims: &permit.claims,
+        context: permit.context.as_deref(),
+        approved: permit.approved,
+        epoch: Some(access.epoch),
+    };
+    let issued = match kind.is_user_info() {
+        true => Some(issue::sign(cx, &order, access.userinfo(cx).await?).await?),
+        false => issue::issue(cx, &order).await?,
+    };
+    Ok(match issued {
+        Some(issued) => deliver(cx, dialect, format, &order, &issued),
+        None => dialect.put_off(cx, &deferred::begin(cx, dialect, format, &order).await?),
+    })
+}
+
+pub(super) fn deliver(
+    cx: &Context,
+    dialect: Dialect,
+    requested_format: Option<&str>,
+    order: &Order<'_>,
+    issued: &[Issued],
+) -> Response<Bytes> {
+    let delivery = Delivery {
+        kind: order.kind,
+        requested_format,
+        credentials: issued.iter().map(|it| &*it.credential).collect(),
+        notification_id: notification::id(cx, order, issued),
+    };
+    dialect.deliver(cx, &delivery)
+}
+
+fn check_count(kind: &CredentialType, request: &CredentialRequest) -> Result<(), Refusal> {
+    const MISSING: &str = "the request needs a proof of the holder's key, signed over c_nonce";
+    match request.proofs.len() {
+        0 if kind.is_user_info() => Err(Problem::Priming.because(MISSING)),
+        0 => Err(Problem::BadProof.because(MISSING)),
+        1..=BATCH_SIZE => Ok(()),
+        _ => Err(Problem::Malformed.because(format!(
+            "the request is over the limit of {BATCH_SIZE} proofs"
+        ))),
+    }
+}

@@ -1,0 +1,139 @@
+//! What issuance adds to a grant of the authorization-code flow, and to its token responses.
+
+use serde::{Deserialize, Serialize};
+
+use super::ask::{self, DETAILS_TYPE};
+use super::offer::PersonalOffer;
+use super::{ledger, nonce};
+use crate::json::Object;
+use crate::provider::Context;
+use crate::provider::failure::Failure;
+use crate::provider::grant::Grant;
+use crate::web::Params;
+
+/// The consent item for the UserInfo credential, whose claims are the provider's to choose.
+pub(in crate::provider) const USER_INFO_ITEM: &str = "@userinfo_credential";
+
+/// What a grant learns when its subject becomes known. Without it, a grant gives no credential.
+#[derive(Clone, Serialize, Deserialize)]
+pub(in crate::provider) struct Standing {
+    /// The subject's [epoch](ledger::epoch) at the time.
+    pub(super) epoch: u64,
+    /// The type of the personal offer that was taken up, and that offer's context.
+    context: Option<(String, String)>,
+}
+
+/// Leave to get credentials of one type.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Permit {
+    pub(super) credential: String,
+    pub(super) claims: Vec<String>,
+    pub(super) context: Option<String>,
+    /// The operator has approved the offer, and is not asked again.
+    pub(super) approved: bool,
+}
+
+#[derive(Serialize)]
+struct GrantedDetail<'a> {
+    r#type: &'static str,
+    credential_configuration_id: &'a str,
+    credential_identifiers: [&'a str; 1],
+}
+
+/// Removes from a token request what the provider would refuse.
+pub(in crate::provider) fn clean_token_request(cx: &Context, grant: &Grant, params: &mut Params) {
+    if grant.ask.asks_for_credentials(cx) {
+        ask::remove_from(cx, params);
+    }
+}
+
+/// Ties a grant to the person who has logged in, and drops the scopes that it does not cover.
+pub(in crate::provider) async fn establish(
+    cx: &Context,
+    grant: &mut Grant,
+    subject: &str,
+) -> Result<(), Failure> {
+    if !grant.ask.asks_for_credentials(cx) {
+        return Ok(());
+    }
+    let epoch = ledger::epoch(cx, subject).await?;
+    let offer = match grant.ask.credentials.offer.take() {
+        Some(state) => cx.store.get::<PersonalOffer>(&state).await?,
+        None => None,
+    };
+    if let Some(offer) = &offer {
+        if offer.subject != subject {
+            return Err(Failure::invalid_grant(
+                "the offer was made to another person than the one who logged in",
+            ));
+        }
+        if offer.epoch != epoch {
+            return Err(Failure::invalid_grant("the offer has been withdrawn"));
+        }
+    }
+    let context = offer.and_then(|offer| Some((offer.credential, offer.context?)));
+    grant.standing = Some(Standing { epoch, context });
+
+    let permits = permits(cx, grant);
+    grant.ask.scopes.retain(|scope| {
+        (cx.issuance.catalog.by_scope(scope))
+            .is_none_or(|kind| permits.iter().any(|it| it.credential == kind.name))
+    });
+    Ok(())
+}
+
+/// Adds the first nonce, and the details that were granted.
+pub(in crate::provider) fn complete_tokens(cx: &Context, grant: &Grant, tokens: &mut Object) {
+    let permits = permits(cx, grant);
+    if permits.is_empty() {
+        return;
+    }
+    nonce::add(cx, tokens);
+    let detailed = grant.ask.credentials.details.iter();
+    let granted = detailed
+        .map(|detail| detail.credential.as_str())
+        .filter(|name| permits.iter().any(|permit| permit.credential == *name));
+    add_details(tokens, granted);
+}
+
+/// OpenID4VCI 1.0, section 6.2. A type has one data set for each person, under its own name.
+pub(super) fn add_details<'a>(tokens: &mut Object, credentials: impl Iterator<Item = &'a str>) {
+    let mut details: Vec<serde_json::Value> =
+        tokens.get("authorization_details").unwrap_or_default();
+    details.extend(credentials.filter_map(|name| {
+        let detail = GrantedDetail {
+            r#type: DETAILS_TYPE,
+            credential_configuration_id: name,
+            credential_identifiers: [name],
+        };
+        serde_json::to_value(detail).ok()
+    }));
+    if !details.is_empty() {
+        tokens.set("authorization_details", &details);
+    }
+}
+
+/// What was asked for, is allowed today and was consented to.
+pub(super) fn permits(cx: &Context, grant: &Grant) -> Vec<Permit> {
+    let (Some(policy), Some(standing)) = (cx.clients.get(&grant.client_id), &grant.standing) else {
+        return Vec::new();
+    };
+    let allowed = grant.ask.allowed_credentials(cx, policy);
+    let permits = allowed.filter_map(|(kind, claims)| {
+        let ticked = claims.iter().filter(|name| grant.consented.has(name));
+        let claims: Vec<_> = ticked.cloned().collect();
+        let agreed = match kind.is_user_info() {
+            true => grant.consented.has(USER_INFO_ITEM),
+            false => !claims.is_empty(),
+        };
+        agreed.then(|| Permit {
+            credential: kind.name.clone(),
+            claims,
+            context: (standing.context.as_ref())
+                .filter(|(credential, _)| *credential == kind.name)
+                .map(|(_, context)| context.clone()),
+            approved: false,
+        })
+    });
+    permits.collect()
+}

@@ -1,0 +1,169 @@
+//! The one place where a credential is made: filled, given a status, signed, recorded, audited.
+
+use serde_json::value::RawValue;
+
+use super::refusal::{Problem, Refusal, voided};
+use super::securing::{self, Encoding};
+use super::status::Entry;
+use super::{CredentialOrder, CredentialSource, CredentialType, Readiness, ledger};
+use crate::credential::{Draft, Holder};
+use crate::json::Object;
+use crate::provider::failure::Failure;
+use crate::provider::{AuditEvent, Context};
+
+/// Credentials of one type about one person, to be issued.
+pub(in crate::provider) struct Order<'a> {
+    pub(in crate::provider) kind: &'a CredentialType,
+    pub(in crate::provider) encoding: Encoding,
+    pub(in crate::provider) subject: &'a str,
+    /// A client that the provider has vouched for.
+    pub(in crate::provider) client_id: Option<&'a str>,
+    /// One credential is made for each.
+    pub(in crate::provider) holders: &'a [Holder],
+    /// The claims that were consented to. Only those that the type has today count.
+    pub(in crate::provider) claims: &'a [String],
+    /// The context of the offer that led here.
+    pub(in crate::provider) context: Option<&'a str>,
+    /// Whether the operator has approved it, for a type that needs that.
+    pub(in crate::provider) approved: bool,
+    /// The subject's epoch when this was authorized. `None` if that was just now.
+    pub(in crate::provider) epoch: Option<u64>,
+}
+
+/// The content of an order's credentials.
+pub(super) struct Filling {
+    pub(super) claims: Object,
+    /// What went into a `verified_claims` among them.
+    pub(super) release: Option<AuditEvent>,
+}
+
+pub(in crate::provider) struct Issued {
+    /// As JSON: an object for JSON-LD, a string for the rest.
+    pub(in crate::provider) credential: Box<RawValue>,
+    pub(super) entry: Entry,
+}
+
+/// Issues a credential for each holder. `None` if they are not ready yet.
+pub(in crate::provider) async fn issue(
+    cx: &Context,
+    order: &Order<'_>,
+) -> Result<Option<Vec<Issued>>, Refusal> {
+    match fill(cx, order).await? {
+        Some(filling) => sign(cx, order, filling).await.map(Some),
+        None => Ok(None),
+    }
+}
+
+impl Order<'_> {
+    pub(super) fn needs_approval(&self) -> bool {
+        self.kind.manual_approval && !self.approved
+    }
+
+    fn permitted_claims(&self) -> impl Iterator<Item = &String> {
+        (self.kind.claims.iter()).filter(|name| self.claims.contains(name))
+    }
+}
+
+/// `None` if the claims are not ready yet.
+pub(super) async fn fill(cx: &Context, order: &Order<'_>) -> Result<Option<Filling>, Refusal> {
+    if order.needs_approval() {
+        return Ok(None);
+    }
+    let claims = match &order.kind.source {
+        Some(source) => from_source(cx, order, &**source).await?,
+        None => Some(from_records(cx, order).await?),
+    };
+    Ok(claims.map(|claims| Filling {
+        claims,
+        release: None,
+    }))
+}
+
+async fn from_records(cx: &Context, order: &Order<'_>) -> Result<Object, Refusal> {
+    let frameworks = &order.kind.trust_frameworks;
+    let mut records = cx.records_of(order.subject).await?;
+    records.retain(|record| {
+        frameworks.is_empty() || frameworks.iter().any(|it| it == record.trust_framework())
+    });
+    let mut claims = Object::default();
+    for name in order.permitted_claims() {
+        if let Some(value) = records.iter().find_map(|record| record.claim(name)) {
+            claims.set(name, value);
+        }
+    }
+    match claims.is_empty() {
+        true => {
+            Err(Problem::Denied.because("none of its claims has been verified for this person"))
+        }
+        false => Ok(claims),
+    }
+}
+
+async fn from_source(
+    cx: &Context,
+    order: &Order<'_>,
+    source: &dyn CredentialSource,
+) -> Result<Option<Object>, Refusal> {
+    let patience = cx.limits.patience;
+    let readiness = (tokio::time::timeout(patience, source.claims(&CredentialOrder(order))).await)
+        .unwrap_or_else(|_| Err(format!("no answer within the limit of {patience:?}").into()))
+        .map_err(|cause| Failure::unavailable("the credential source", cause))?;
+    let given = match readiness {
+        Readiness::Ready(given) => given,
+        Readiness::Later => return Ok(None),
+        Readiness::Refused(reason) => return Err(Problem::Denied.because(reason)),
+    };
+    let mut claims = Object::default();
+    for name in order.permitted_claims() {
+        if let Some(value) = given.get(name) {
+            claims.set(name, value);
+        }
+    }
+    Ok(Some(claims))
+}
+
+/// Nothing is returned that a revocation of its subject could not find.
+pub(super) async fn sign(
+    cx: &Context,
+    order: &Order<'_>,
+    filling: Filling,
+) -> Result<Vec<Issued>, Refusal> {
+    let (kind, keys) = (order.kind, cx.keys());
+    let (issued_at, expires_at) = (cx.unix_now(), cx.end_of(kind.lifetime));
+    let list_form = order.encoding.list_form(kind);
+    let issuer = securing::issuer(cx, &keys, list_form)?;
+    let mut issued = Vec::with_capacity(order.holders.len());
+    for holder in order.holders {
+        let entry = (cx.issuance.indexes.next(&cx.store, &cx.server_key)).await?;
+        let draft = Draft {
+            id: entry.credential_id(cx),
+            issuer: issuer.clone(),
+            types: vec![kind.name.clone()],
+            holder: holder.clone(),
+            claims: filling.claims.clone(),
+            issued_at,
+            expires_at: Some(expires_at),
+            status: Some(entry.position(cx, list_form)),
+            schema: kind.schema.clone(),
+            audience: None,
+        };
+        let credential = securing::credential(cx, &keys, order, draft).await?;
+        issued.push(Issued { credential, entry });
+    }
+
+    let entries: Vec<_> = issued.iter().map(|it| it.entry).collect();
+    if !ledger::record(cx, order.subject, order.epoch, &entries, expires_at).await? {
+        return Err(voided().into());
+    }
+    let mut event = AuditEvent::for_credential(
+        order.client_id.unwrap_or_default(),
+        order.subject,
+        filling.claims.members().map(|(name, _)| name),
+        filling.release,
+    );
+    for entry in entries {
+        event.credential = Some((kind.name.clone(), entry.credential_id(cx)));
+        event.report(cx);
+    }
+    Ok(issued)
+}

@@ -1,0 +1,187 @@
+//! The issuer's metadata. One document holds the members of every dialect, since a wallet does not
+//! say which it speaks when it asks.
+
+use bytes::Bytes;
+use http::Response;
+use serde_json::{Map, Value, json};
+
+use super::ask::DETAILS_TYPE;
+use super::dialect::PRE_AUTHORIZED_GRANT;
+use super::request::BATCH_SIZE;
+use super::{
+    CREDENTIAL_PATH, CredentialDisplay, CredentialType, DEFERRED_PATH, NONCE_PATH,
+    NOTIFICATION_PATH, securing,
+};
+use crate::credential::Format;
+use crate::jose::Algorithm;
+use crate::json::Object;
+use crate::provider::discovery::add_to_list;
+use crate::provider::{Context, jwks};
+
+const BINDING_METHODS: [&str; 5] = ["jwk", "did:jwk", "did:key", "did:web", "did:ebsi"];
+
+/// `/.well-known/openid-credential-issuer`.
+pub(super) fn serve(cx: &Context) -> Response<Bytes> {
+    let mut document = Object::default();
+    add_issuer(cx, &mut document);
+    document.set("nonce_endpoint", &cx.issuer.join(NONCE_PATH));
+    document.set("notification_endpoint", &cx.issuer.join(NOTIFICATION_PATH));
+    document.set(
+        "batch_credential_issuance",
+        &json!({"batch_size": BATCH_SIZE}),
+    );
+    document.set("credential_identifiers_supported", &true);
+    if !cx.issuance.settings.display.is_empty() {
+        document.set("display", &cx.issuance.settings.display);
+    }
+    let configurations: Map<_, _> = (cx.issuance.catalog.iter())
+        .map(|kind| (kind.name.clone(), configuration(cx, kind)))
+        .collect();
+    document.set("credential_configurations_supported", &configurations);
+    jwks::public_document(document.to_json())
+}
+
+/// `/.well-known/jwt-vc-issuer`, where the verifiers of an SD-JWT VC look for its key.
+pub(super) fn serve_sd_jwt_keys(cx: &Context) -> Response<Bytes> {
+    let mut document = Object::default();
+    document.set("issuer", cx.issuer.as_str());
+    let keys = Object::parse(cx.keys().to_public_json().as_bytes());
+    document.set("jwks", &keys);
+    jwks::public_document(document.to_json())
+}
+
+/// The provider's own document, where the early drafts and UserInfo VC look for everything.
+pub(in crate::provider) fn extend_discovery(cx: &Context, document: &mut Object) {
+    let catalog = &cx.issuance.catalog;
+    if catalog.is_empty() {
+        return;
+    }
+    add_issuer(cx, document);
+    let scopes = catalog.iter().map(CredentialType::scope);
+    add_to_list(document, "scopes_supported", &["openid"], scopes);
+    add_to_list(
+        document,
+        "grant_types_supported",
+        &["authorization_code", "implicit"],
+        [PRE_AUTHORIZED_GRANT],
+    );
+    add_to_list(
+        document,
+        "authorization_details_types_supported",
+        &[],
+        [DETAILS_TYPE],
+    );
+    document.set("pre-authorized_grant_anonymous_access_supported", &true);
+}
+
+fn add_issuer(cx: &Context, document: &mut Object) {
+    let kinds = cx.issuance.catalog.iter();
+    document.set("credential_issuer", cx.issuer.as_str());
+    document.set("credential_endpoint", &cx.issuer.join(CREDENTIAL_PATH));
+    document.set(
+        "deferred_credential_endpoint",
+        &cx.issuer.join(DEFERRED_PATH),
+    );
+    // Wallets of these drafts fail on a format that is newer than they are.
+    let older = kinds.clone().filter(|kind| kind.format != Format::SdJwtVc);
+    let supported: Vec<_> = older.map(|kind| supported(cx, kind)).collect();
+    document.set("credentials_supported", &supported);
+    let manifests: Vec<_> = kinds.filter_map(|kind| manifest(cx, kind)).collect();
+    if !manifests.is_empty() {
+        document.set("credential_manifests", &manifests);
+    }
+}
+
+/// An entry of `credential_configurations_supported`, for draft 13 and 1.0.
+fn configuration(cx: &Context, kind: &CredentialType) -> Value {
+    let mut entry = json!({
+        "format": kind.format.name(),
+        "scope": kind.scope(),
+        "cryptographic_binding_methods_supported": BINDING_METHODS,
+        "credential_signing_alg_values_supported": [signature(cx, kind)],
+        "proof_types_supported": {"jwt": {
+            "proof_signing_alg_values_supported": Algorithm::ALL.map(Algorithm::name),
+        }},
+        "display": display(kind),
+        "credential_metadata": {"display": display(kind)},
+    });
+    let mut path = Vec::new();
+    if kind.format == Format::SdJwtVc {
+        entry["vct"] = json!(kind.name);
+    } else {
+        entry["credential_definition"] = json!({"type": kind.types()});
+        path.push("credentialSubject");
+    }
+    if let Some(contexts) = contexts(kind) {
+        entry["credential_definition"]["@context"] = contexts;
+    }
+    if !kind.claims.is_empty() {
+        let claims = kind.claims.iter();
+        let claims = claims.map(|name| json!({"path": ([&path[..], &[name.as_str()]].concat())}));
+        entry["credential_metadata"]["claims"] = claims.collect();
+    }
+    entry
+}
+
+/// An entry of `credentials_supported`, for draft 11. Draft 8 reads the same under `formats`.
+fn supported(cx: &Context, kind: &CredentialType) -> Value {
+    let mut entry = json!({
+        "id": kind.name,
+        "types": kind.types(),
+        "cryptographic_binding_methods_supported": ([&BINDING_METHODS[..], &["did"]].concat()),
+        "cryptographic_suites_supported": [signature(cx, kind)],
+    });
+    if let Some(contexts) = contexts(kind) {
+        entry["@context"] = contexts;
+    }
+    entry["formats"] = json!({kind.format.early_name(): entry});
+    entry["format"] = json!(kind.format.name());
+    entry["scope"] = json!(kind.scope());
+    entry["display"] = display(kind);
+    if !kind.claims.is_empty() {
+        entry["credentialSubject"] = kind.claims.iter().map(|name| (name, json!({}))).collect();
+    }
+    entry
+}
+
+/// A DIF Credential Manifest, for `manifest_id`.
+fn manifest(cx: &Context, kind: &CredentialType) -> Option<Value> {
+    let signatures = match kind.format {
+        Format::LdpVc => "proof_type",
+        _ => "alg",
+    };
+    Some(json!({
+        "id": kind.manifest.as_ref()?,
+        "issuer": {"id": cx.issuer.as_str()},
+        "output_descriptors": [{
+            "id": kind.name,
+            "schema": kind.schema.as_ref().unwrap_or(&kind.name),
+            "name": kind.title(),
+        }],
+        "format": {kind.format.early_name(): {signatures: [signature(cx, kind)]}},
+    }))
+}
+
+fn display(kind: &CredentialType) -> Value {
+    match kind.display.is_empty() {
+        true => json!([CredentialDisplay::new(&kind.name)]),
+        false => json!(kind.display),
+    }
+}
+
+fn signature(cx: &Context, _kind: &CredentialType) -> Option<&'static str> {
+    #[cfg(feature = "json-ld")]
+    if _kind.format == Format::LdpVc {
+        return Some(_kind.suite.name());
+    }
+    let keys = cx.keys();
+    securing::choose_signer(cx.issuance.settings.algorithm, &keys).map(|(_, alg)| alg.name())
+}
+
+fn contexts(_kind: &CredentialType) -> Option<Value> {
+    #[cfg(feature = "json-ld")]
+    if _kind.format == Format::LdpVc {
+        return Some(json!(_kind.suite.contexts(_kind.data_model)));
+    }
+    None
+}

@@ -1,0 +1,87 @@
+//! Where a credential's claims come from, when it is not the person's verified records.
+
+use std::fmt;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use serde_json::{Map, Value};
+
+use super::issue::Order;
+use crate::BoxError;
+
+/// Fills the credentials of one type.
+#[async_trait]
+pub trait CredentialSource: Send + Sync + 'static {
+    /// Called for each credential request, and again each time that a wallet asks after a
+    /// deferred one.
+    ///
+    /// An error means that the source is down, and gives `temporarily_unavailable`.
+    async fn claims(&self, order: &CredentialOrder<'_>) -> Result<Readiness, BoxError>;
+}
+
+/// What a [`CredentialSource`] is asked for.
+pub struct CredentialOrder<'a>(pub(super) &'a Order<'a>);
+
+/// The answer of a [`CredentialSource`].
+#[non_exhaustive]
+pub enum Readiness {
+    /// Issue it with these claims. Any that is not among [`CredentialOrder::claims`] is dropped.
+    Ready(Map<String, Value>),
+    /// The wallet is to ask again.
+    Later,
+    /// There will be no credential. The wallet is told this reason.
+    Refused(String),
+}
+
+impl CredentialOrder<'_> {
+    /// The name of the credential type.
+    pub fn credential(&self) -> &str {
+        &self.0.kind.name
+    }
+
+    /// The person, as the provider's `sub` or as the offer named them.
+    pub fn subject(&self) -> &str {
+        self.0.subject
+    }
+
+    /// The wallet's `client_id`. A wallet that came with a pre-authorized code has none.
+    pub fn client_id(&self) -> Option<&str> {
+        self.0.client_id
+    }
+
+    /// The names of the claims that the credential may hold.
+    pub fn claims(&self) -> &[String] {
+        self.0.claims
+    }
+
+    /// The [context](super::Offer::context) of the offer that led here.
+    pub fn context(&self) -> Option<&str> {
+        self.0.context
+    }
+}
+
+#[async_trait]
+impl<S: CredentialSource + ?Sized> CredentialSource for Arc<S> {
+    async fn claims(&self, order: &CredentialOrder<'_>) -> Result<Readiness, BoxError> {
+        (**self).claims(order).await
+    }
+}
+
+impl fmt::Debug for CredentialOrder<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("CredentialOrder")
+            .field("credential", &self.credential())
+            .field("claims", &self.claims())
+            .finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for Readiness {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Ready(_) => "Ready(..)",
+            Self::Later => "Later",
+            Self::Refused(_) => "Refused(..)",
+        })
+    }
+}

@@ -1,0 +1,126 @@
+//! Serves a list, signed in the form that its credential's verifiers read.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use http::Response;
+
+use super::{List, ListId};
+use crate::credential::status_list::ListDraft;
+#[cfg(feature = "json-ld")]
+use crate::credential::{DataModel, Suite};
+use crate::provider::Context;
+use crate::provider::failure::Failure;
+use crate::provider::issuance::{STATUS_PATH, cacheable, not_found, securing};
+
+/// An unchanged list is signed at most once in this many seconds, however often it is asked for.
+const SIGNING_PERIOD: u64 = 60;
+/// How long a list stays valid after a cache should have asked again.
+const GRACE: Duration = Duration::from_secs(3600);
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(in crate::provider::issuance) enum ListForm {
+    /// StatusList2021 as a JWT.
+    Jwt,
+    /// The IETF's Token Status List.
+    Token,
+    /// StatusList2021 in data model 1.1, and Bitstring Status List in 2.0.
+    #[cfg(feature = "json-ld")]
+    JsonLd(Suite, DataModel),
+}
+
+/// The lists that were last signed.
+pub(in crate::provider::issuance) struct SignedLists(moka::future::Cache<Edition, Bytes>);
+
+#[derive(PartialEq, Eq, Hash)]
+struct Edition {
+    list: ListId,
+    form: ListForm,
+    revoked: u32,
+    period: u64,
+}
+
+/// The store is read each time, so a revocation shows at once on every replica.
+pub(in crate::provider::issuance) async fn serve(
+    cx: &Context,
+    path: &str,
+) -> Result<Response<Bytes>, Failure> {
+    let unknown = || not_found("there is no such status list");
+    let mut segments = path.rsplit('/');
+    let id = segments
+        .next()
+        .and_then(ListId::parse)
+        .ok_or_else(unknown)?;
+    let form = (segments.next().and_then(ListForm::parse)).ok_or_else(unknown)?;
+    let list: List = cx.store.get(&id.to_string()).await?.ok_or_else(unknown)?;
+    let edition = Edition {
+        list: id,
+        form,
+        revoked: list.revoked,
+        period: cx.unix_now() / SIGNING_PERIOD,
+    };
+    let signing = Box::pin(sign(cx, id, form, &list));
+    let signed = (cx.issuance.signed_lists.0.try_get_with(edition, signing))
+        .await
+        .map_err(Arc::unwrap_or_clone)?;
+    let age = cx.issuance.settings.status_max_age;
+    Ok(cacheable(form.media_type(), signed, age))
+}
+
+async fn sign(cx: &Context, id: ListId, form: ListForm, list: &List) -> Result<Bytes, Failure> {
+    let (keys, age) = (cx.keys(), cx.issuance.settings.status_max_age);
+    let draft = ListDraft {
+        url: &form.url(cx, id),
+        issuer: &securing::issuer(cx, &keys, form)?,
+        bits: &list.to_bits(),
+        issued_at: cx.unix_now(),
+        expires_at: cx.end_of(age.saturating_add(GRACE)),
+        ttl: age.as_secs(),
+    };
+    Ok(securing::status_list(cx, &keys, form, &draft).await?.into())
+}
+
+impl ListForm {
+    /// Credentials hold it, so it can never change.
+    pub(super) fn url(self, cx: &Context, list: ListId) -> String {
+        let form = match self {
+            Self::Jwt => "jwt".to_owned(),
+            Self::Token => "token".to_owned(),
+            #[cfg(feature = "json-ld")]
+            Self::JsonLd(suite, model) => format!("{}_{}", suite.name(), model.name()),
+        };
+        format!("{}/{form}/{list}", cx.issuer.join(STATUS_PATH))
+    }
+
+    fn parse(name: &str) -> Option<Self> {
+        #[cfg(feature = "json-ld")]
+        if let Some((suite, model)) = name.split_once('_') {
+            return Some(Self::JsonLd(suite.parse().ok()?, model.parse().ok()?));
+        }
+        match name {
+            "jwt" => Some(Self::Jwt),
+            "token" => Some(Self::Token),
+            _ => None,
+        }
+    }
+
+    fn media_type(self) -> &'static str {
+        match self {
+            Self::Jwt => "application/jwt",
+            Self::Token => "application/statuslist+jwt",
+            #[cfg(feature = "json-ld")]
+            Self::JsonLd(..) => "application/ld+json",
+        }
+    }
+}
+
+impl Default for SignedLists {
+    /// Room for 256 lists, each at most 32 KiB.
+    fn default() -> Self {
+        let cache = moka::future::Cache::builder()
+            .max_capacity(256)
+            .eviction_policy(moka::policy::EvictionPolicy::lru());
+        Self(cache.build())
+    }
+}
