@@ -87,6 +87,11 @@ fn own_terms(
         }
         let mut definition = object(json!({"@type": "@json"}));
         if !is_absolute(claim) && escape(claim) != *claim {
+            // JSON-LD reads such a term as an IRI, and lets it stand for no other.
+            if claim.contains([':', '/']) {
+                let cause = format!("the claim name {}, which is half an IRI,", name(claim));
+                return Err(LdpError::Unsupported(cause));
+            }
             definition.insert("@id".into(), iri(claim).into());
         }
         terms.insert(claim.clone(), definition.into());

@@ -17,6 +17,8 @@ mod secured;
 mod shape;
 mod suite;
 mod term;
+#[cfg(test)]
+mod tests;
 mod unique;
 
 pub(crate) use compose::{issue, present, status_list};

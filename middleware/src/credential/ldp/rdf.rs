@@ -222,7 +222,7 @@ impl<'a> Converter<'a, '_> {
                 let iri = self
                     .named(term, &active, "value")
                     .map_err(|_| dropped(place, "has a value that is not its IRI's known term"))?;
-                return Ok(Node::iri(&iri));
+                return self.reference(&iri, &active, place, false);
             }
             (_, Coercion::Datatype(iri)) => Some(&**iri),
             _ => None,
@@ -274,7 +274,7 @@ impl<'a> Converter<'a, '_> {
 
     fn reference(
         &mut self,
-        id: &'a str,
+        id: &str,
         active: &Active,
         place: Place<'a, '_>,
         described: bool,

@@ -115,7 +115,7 @@ fn take_proof(document: &mut Map<String, Value>) -> Result<Map<String, Value>, L
     }
 }
 
-fn suite_of(proof: &Map<String, Value>) -> Result<Suite, LdpError> {
+pub(super) fn suite_of(proof: &Map<String, Value>) -> Result<Suite, LdpError> {
     let text = |member| proof.get(member).and_then(Value::as_str);
     let labels = (text("type").unwrap_or_default(), text("cryptosuite"));
     let suite = Suite::ALL.into_iter().find(|s| s.labels() == labels);

@@ -45,7 +45,7 @@ pub(super) struct Shape<'a> {
     shortened: Option<&'a str>,
     /// A member whose name is a whole IRI.
     spelled_out: Option<&'a str>,
-    mentions: HashMap<&'a str, Vec<Mention<'a>>>,
+    mentions: HashMap<String, Vec<Mention<'a>>>,
 }
 
 /// A place where a node with an `id` appears.
@@ -107,8 +107,11 @@ impl<'a> Shape<'a> {
         )))
     }
 
-    pub(super) fn mention(&mut self, id: &'a str, mention: Mention<'a>) {
-        self.mentions.entry(id).or_default().push(mention);
+    pub(super) fn mention(&mut self, id: &str, mention: Mention<'a>) {
+        self.mentions
+            .entry(id.to_owned())
+            .or_default()
+            .push(mention);
     }
 
     pub(super) fn finish(self) -> Result<(), LdpError> {
