@@ -20,6 +20,8 @@ pub mod provider;
 #[cfg(feature = "relying-party")]
 pub mod relying_party;
 pub mod store;
+#[cfg(feature = "wallet")]
+pub mod wallet;
 mod web;
 
 pub use adapter::tower::{Layer, ResponseFuture, Service};

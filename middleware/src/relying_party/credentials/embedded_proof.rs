@@ -19,6 +19,11 @@ impl VerifierBuilder {
 }
 
 impl Verifier {
+    #[cfg(feature = "wallet")]
+    pub(crate) fn contexts(&self) -> &Contexts {
+        &self.credentials().contexts
+    }
+
     pub(super) async fn embedded_proof(
         &self,
         text: &str,

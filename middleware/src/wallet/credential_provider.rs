@@ -1,0 +1,98 @@
+//! OpenID Connect Credential Provider: the credential comes with the token response.
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+
+use super::issuer::Configuration;
+use super::{Authorization, ErrorKind, HeldCredential, Offer, Wallet, WalletError, proof};
+use crate::credential::{Format, did};
+use crate::jose::{Header, secret};
+use crate::json::Object;
+use crate::web::Params;
+
+const SCOPE: &str = "openid openid_credential";
+/// Long enough for a provider to send the browser through its endpoint again in mid-login.
+const REQUEST_SECONDS: u64 = 1800;
+
+/// A login that ends with a credential. It can be serialized, and holds a secret.
+#[derive(Serialize, Deserialize)]
+pub struct CredentialAuthorization {
+    login: Authorization,
+    format: Format,
+}
+
+impl CredentialAuthorization {
+    /// Where to send the person's browser.
+    pub fn url(&self) -> &str {
+        self.login.url()
+    }
+}
+
+impl Wallet {
+    /// Begins a login at a Credential Provider, for a credential with these claims. The offer is
+    /// that of an `openid://discovery` link or of [`discover`](Self::discover).
+    pub async fn authorize_claims(
+        &self,
+        offer: &Offer,
+        format: Format,
+        claims: &[&str],
+    ) -> Result<CredentialAuthorization, WalletError> {
+        let (issuer, key) = (&offer.issuer, self.key.public_key());
+        let name = match format {
+            Format::JwtVc => "jwt",
+            Format::LdpVc => "w3cvc-jsonld",
+            other => other.name(),
+        };
+        let lists = |list: &[String], name| list.iter().any(|it| it.trim_end_matches(':') == name);
+        let server = &issuer.server;
+        if !server.credential_supported || !lists(&server.credential_formats_supported, name) {
+            let cause = format!("the issuer is no Credential Provider for the format {name}");
+            return Err(ErrorKind::Unsupported.because(cause));
+        }
+        let (mut login, params) = self.begin(issuer)?;
+        let client_id = &self.registration()?.id;
+        let claims = Map::from_iter(claims.iter().map(|name| ((*name).to_owned(), Value::Null)));
+        let wants_did = format == Format::LdpVc && lists(&server.did_methods_supported, "did:key");
+        let mut request = json!({
+            "iss": client_id,
+            "aud": server.issuer,
+            "iat": self.now(),
+            "exp": self.now().saturating_add(REQUEST_SECONDS),
+            "scope": SCOPE,
+            "nonce": secret::random(),
+            "sub_jwk": key,
+            "did": wants_did.then(|| did::did_key(key)),
+            "credential_format": name,
+            "claims": {"credential": claims},
+        });
+        for (name, value) in params.iter() {
+            request[name] = value.into();
+        }
+        let header = Header::naming(&*self.key, Some("oauth-authz-req+jwt"));
+        let outer = Params::default()
+            .with("response_type", "code")
+            .with("client_id", client_id)
+            .with("scope", SCOPE)
+            .with("request", proof::sign(&*self.key, header, request).await?);
+        login.url = self.login_url(issuer, &outer)?;
+        Ok(CredentialAuthorization { login, format })
+    }
+
+    /// Ends such a login, and checks the credential as [`request`](Self::request) does.
+    pub async fn finish_claims(
+        &self,
+        authorization: &CredentialAuthorization,
+        callback: &str,
+    ) -> Result<HeldCredential, WalletError> {
+        let CredentialAuthorization { login, format } = authorization;
+        let reply = self.exchange_code(login, callback).await?;
+        let credential: Object = reply.body.get("credential").unwrap_or_default();
+        let data = credential.get("data");
+        let data = data.ok_or_else(|| reply.lacks("credential"))?;
+        let wanted = Configuration {
+            format: Some(format.name().to_owned()),
+            ..Configuration::default()
+        };
+        self.receive(data, &login.issuer.id, &wanted).await
+    }
+}

@@ -1,0 +1,111 @@
+//! How each version of OpenID4VCI names a credential in a request.
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::issuer::Configuration;
+use crate::credential::Format;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(super) enum Dialect {
+    /// The EBSI guideline, and drafts 5 to 8.
+    Ebsi,
+    Draft11,
+    Draft13,
+    V1,
+}
+
+impl Dialect {
+    /// An entry of `authorization_details`.
+    pub(super) fn detail(self, wanted: &Configuration) -> Value {
+        let mut detail = match self {
+            Self::Ebsi => ebsi(wanted, "credential_type"),
+            Self::Draft11 => draft11(wanted),
+            Self::Draft13 | Self::V1 => json!({"credential_configuration_id": wanted.id}),
+        };
+        detail["type"] = "openid_credential".into();
+        detail
+    }
+
+    /// A credential request. `identifier` is what the token response called the credential.
+    pub(super) fn request(
+        self,
+        wanted: &Configuration,
+        identifier: Option<&str>,
+        proofs: &[String],
+    ) -> Value {
+        let mut body = match (self, identifier) {
+            (Self::Ebsi, _) => ebsi(wanted, "type"),
+            (Self::Draft11, _) => draft11(wanted),
+            (_, Some(identifier)) => json!({"credential_identifier": identifier}),
+            (Self::Draft13, None) if wanted.format() == Some(Format::SdJwtVc) => {
+                json!({"format": wanted.format, "vct": wanted.types.last()})
+            }
+            (Self::Draft13, None) => {
+                json!({"format": wanted.format, "credential_definition": definition(wanted, "type")})
+            }
+            (Self::V1, None) => json!({"credential_configuration_id": wanted.id}),
+        };
+        match (self, proofs.first()) {
+            (_, None) => {}
+            (Self::V1, _) => body["proofs"] = json!({"jwt": proofs}),
+            (_, Some(jwt)) => body["proof"] = json!({"proof_type": "jwt", "jwt": jwt}),
+        }
+        body
+    }
+
+    pub(super) fn pre_authorized_grant(self) -> &'static str {
+        match self {
+            Self::Ebsi => "pre-authorized_code",
+            _ => "urn:ietf:params:oauth:grant-type:pre-authorized_code",
+        }
+    }
+
+    pub(super) fn pin_parameter(self) -> &'static str {
+        if self < Self::Draft13 {
+            "user_pin"
+        } else {
+            "tx_code"
+        }
+    }
+
+    pub(super) fn state_parameter(self) -> &'static str {
+        if self == Self::Ebsi {
+            "op_state"
+        } else {
+            "issuer_state"
+        }
+    }
+}
+
+fn ebsi(wanted: &Configuration, type_member: &str) -> Value {
+    let member = if wanted.is_manifest {
+        "manifest_id"
+    } else {
+        type_member
+    };
+    let mut body = json!({member: wanted.id});
+    match wanted.format() {
+        Some(Format::JwtVc) => body["format"] = "jwt_vc".into(),
+        Some(format) => body["format"] = format.name().into(),
+        None => {}
+    }
+    body
+}
+
+fn draft11(wanted: &Configuration) -> Value {
+    match wanted.format() {
+        Some(Format::LdpVc) => {
+            json!({"format": wanted.format, "credential_definition": definition(wanted, "types")})
+        }
+        _ => json!({"format": wanted.format, "types": wanted.types}),
+    }
+}
+
+fn definition(wanted: &Configuration, type_member: &str) -> Value {
+    let mut definition = json!({type_member: wanted.types});
+    if !wanted.context.is_null() {
+        definition["@context"] = wanted.context.clone();
+    }
+    definition
+}

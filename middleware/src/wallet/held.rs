@@ -1,0 +1,159 @@
+//! Credentials that are the wallet's own: checking them, and presenting them.
+
+use std::sync::Arc;
+
+use serde_json::Value;
+use serde_json::value::RawValue;
+use url::Url;
+
+use super::issuer::Configuration;
+use super::{ErrorKind, Wallet, WalletError};
+use crate::credential::{Format, Unverified, did, jwt_vp, sd_jwt};
+use crate::jose::{Jws, PublicKey, Signer};
+use crate::relying_party::{self as rp, Credential, CredentialOptions};
+
+/// A credential that has passed the verifier, and is bound to one of the wallet's keys.
+#[derive(Clone)]
+pub struct HeldCredential {
+    text: Arc<str>,
+    verified: Credential,
+    /// With every claim, even those that the verifier does not trust the issuer for.
+    pub(super) content: Arc<Unverified>,
+    pub(super) key: Arc<dyn Signer>,
+}
+
+impl HeldCredential {
+    /// The credential as it was issued. Store this, and give it to [`Wallet::import`] later.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// Its issuer, types and claims, as of when it was received or imported.
+    pub fn verified(&self) -> &Credential {
+        &self.verified
+    }
+
+    /// The key that it is bound to.
+    pub fn key(&self) -> &PublicKey {
+        self.key.public_key()
+    }
+
+    fn holder(&self) -> String {
+        match self.verified.holder().filter(|name| did::is_did(name)) {
+            Some(holder) => holder.to_owned(),
+            None => did::did_jwk(self.key()),
+        }
+    }
+}
+
+impl Wallet {
+    /// Checks a stored credential again, with its status, and finds its key.
+    pub async fn import(&self, text: &str) -> Result<HeldCredential, WalletError> {
+        self.check(text, CredentialOptions::new()).await
+    }
+
+    /// A presentation for one relying party and one request, in the credential's own format.
+    ///
+    /// An SD-JWT shows only `claims`. The other formats cannot leave any claim out. A JSON-LD
+    /// credential whose key is not Ed25519 is presented in a JWT.
+    pub async fn present(
+        &self,
+        credential: &HeldCredential,
+        claims: &[&str],
+        audience: &str,
+        nonce: &str,
+    ) -> Result<String, WalletError> {
+        let (text, key, holder) = (credential.text(), &*credential.key, credential.holder());
+        let now = self.verifier.clock().now();
+        match credential.verified.format() {
+            Format::SdJwtVc => sd_jwt::present(text, claims, key, audience, nonce, now).await,
+            #[cfg(feature = "json-ld")]
+            Format::LdpVc if key.public_key().jwk().kty == "OKP" => {
+                use crate::credential::ldp::{self, Prover, Suite};
+                let suite = Suite::of_document(text).unwrap_or_default();
+                let prover = Prover::new(suite, &holder, key, self.verifier.contexts());
+                let signed = ldp::present(&[text], &holder, &prover, audience, nonce, now).await;
+                signed.map_err(Into::into)
+            }
+            _ => jwt_vp::present(&[text], &holder, key, audience, nonce, now).await,
+        }
+        .map_err(WalletError::signing)
+    }
+
+    /// Checks that an issuer sent what it was asked for.
+    pub(super) async fn receive(
+        &self,
+        value: &RawValue,
+        issuer: &str,
+        wanted: &Configuration,
+    ) -> Result<HeldCredential, WalletError> {
+        let text = serde_json::from_str(value.get()).unwrap_or_else(|_| value.get().to_owned());
+        let mut options = CredentialOptions::new();
+        if let Some(format) = wanted.format() {
+            options = options.format(format);
+        }
+        let held = self.check(&text, options).await?;
+        let refuse = |kind, cause| Err(ErrorKind::BadCredential(kind).because(cause));
+        if !speaks_for(held.verified.issuer(), issuer) {
+            let cause = "the credential is from another issuer than the one that was asked";
+            return refuse(rp::ErrorKind::UntrustedIssuer, cause);
+        }
+        let has = |name: &String| held.content.has_type(name) || held.verified.has_type(name);
+        // The EBSI guideline asks for a credential by its schema.
+        let is_named = || has(&wanted.id) || has_schema(&text, &wanted.id);
+        let fits = match wanted.types.is_empty() {
+            true => wanted.id.is_empty() || wanted.is_manifest || is_named(),
+            false => wanted.types.iter().all(has),
+        };
+        if !fits {
+            let cause = "the credential is of another type than the one that was asked for";
+            return refuse(rp::ErrorKind::WrongCredentialType, cause);
+        }
+        Ok(held)
+    }
+
+    async fn check(
+        &self,
+        text: &str,
+        options: CredentialOptions<'_>,
+    ) -> Result<HeldCredential, WalletError> {
+        for key in self.keys() {
+            let options = options.holder_key(key.public_key());
+            let verified = match self.verifier.verify_credential(text, options).await {
+                Err(error) if error.kind() == rp::ErrorKind::WrongHolder => continue,
+                outcome => outcome?,
+            };
+            let content = Unverified::parse(text).map_err(|fault| {
+                ErrorKind::BadCredential(rp::ErrorKind::Malformed).because(fault.to_string())
+            })?;
+            return Ok(HeldCredential {
+                text: text.trim().into(),
+                verified,
+                content: Arc::new(content),
+                key: key.clone(),
+            });
+        }
+        let kind = ErrorKind::BadCredential(rp::ErrorKind::WrongHolder);
+        Err(kind.because("the credential is bound to none of the wallet's keys"))
+    }
+}
+
+/// Whether a trusted signer may be the issuer at this URL. A DID that names no host may be.
+fn speaks_for(signer: &str, issuer: &str) -> bool {
+    match signer.starts_with("did:web:") {
+        true => Url::parse(issuer).is_ok_and(|url| did::did_web(&url) == signer),
+        false => signer == issuer || did::is_did(signer),
+    }
+}
+
+fn has_schema(credential: &str, uri: &str) -> bool {
+    let document = match Jws::parse(credential.trim()) {
+        Ok(jws) => serde_json::from_slice::<Value>(jws.payload()),
+        Err(_) => serde_json::from_str(credential),
+    };
+    let document = document.unwrap_or_default();
+    match &document.get("vc").unwrap_or(&document)["credentialSchema"] {
+        Value::Array(schemas) => schemas.iter().any(|schema| schema["id"] == uri),
+        schema => schema["id"] == uri,
+    }
+}

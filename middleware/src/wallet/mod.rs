@@ -1,0 +1,193 @@
+//! The holder's side: getting credentials from issuers, and showing them to relying parties.
+//!
+//! ```no_run
+//! use claimlayer::jose::{Algorithm, SigningKey};
+//! use claimlayer::relying_party::Verifier;
+//! use claimlayer::wallet::{Issuance, Wallet};
+//!
+//! # async fn run(scanned: &str, request_link: &str) -> Result<(), claimlayer::BoxError> {
+//! let issuers = Verifier::builder().trust("https://id.example").build()?;
+//! let wallet = Wallet::new(issuers, SigningKey::generate(Algorithm::EdDSA)?);
+//!
+//! let offer = wallet.read_offer(scanned).await?;
+//! let mut access = wallet.redeem(&offer, Some("493536")).await?;
+//! if let Issuance::Delivered(delivery) = wallet.request(&mut access, "Identity").await? {
+//!     let request = wallet.read_request(request_link)?;
+//!     let selection = request.select(delivery.credentials())?; // show it to the person
+//!     wallet.answer(&selection).await?;
+//! }
+//! # Ok(()) }
+//! ```
+
+mod access;
+mod authorization;
+mod credential_provider;
+mod dialect;
+mod error;
+mod exchange;
+mod held;
+mod issuance;
+mod issuer;
+mod offer;
+mod proof;
+mod request;
+mod self_issued;
+
+use std::fmt;
+use std::sync::Arc;
+
+pub use access::Access;
+pub use authorization::Authorization;
+pub use credential_provider::CredentialAuthorization;
+pub use error::{ErrorKind, WalletError};
+pub use held::HeldCredential;
+pub use issuance::{Deferral, Delivery, Issuance, Notice};
+pub use offer::Offer;
+pub use request::{PresentationRequest, Selection};
+pub use self_issued::Answer;
+
+use crate::clock::unix_seconds;
+use crate::jose::Signer;
+use crate::relying_party::Verifier;
+
+/// A holder's client. It stores nothing: keys, credentials and flows in progress are yours to keep.
+///
+/// It deals only with the issuers that its [`Verifier`] trusts, checks with it what they send, and
+/// uses its fetch policy and its clock. Cheap to clone.
+#[derive(Clone)]
+pub struct Wallet {
+    verifier: Verifier,
+    key: Arc<dyn Signer>,
+    batch_keys: Vec<Arc<dyn Signer>>,
+    client: Option<Client>,
+    scopes: Vec<String>,
+    by_details: bool,
+    dpop_key: Option<Arc<dyn Signer>>,
+    dpop_nonces: exchange::Nonces,
+}
+
+/// The wallet's registration with an authorization server.
+#[derive(Clone)]
+struct Client {
+    id: String,
+    redirect_uri: String,
+    secret: Option<String>,
+}
+
+impl Wallet {
+    /// A wallet whose credentials are bound to `key`. JSON-LD presentations need an Ed25519 key.
+    pub fn new(verifier: Verifier, key: impl Signer) -> Self {
+        Self {
+            verifier,
+            key: Arc::new(key),
+            batch_keys: Vec::new(),
+            client: None,
+            scopes: Vec::new(),
+            by_details: false,
+            dpop_key: None,
+            dpop_nonces: exchange::Nonces::new(64),
+        }
+    }
+
+    /// Its registration as a public client. Every flow with a login needs one.
+    #[must_use]
+    pub fn client(mut self, id: impl Into<String>, redirect_uri: impl Into<String>) -> Self {
+        self.client = Some(Client {
+            id: id.into(),
+            redirect_uri: redirect_uri.into(),
+            secret: None,
+        });
+        self
+    }
+
+    /// Its registration as a client with a secret. The secret goes to the authorization server of
+    /// every trusted issuer, so give such a wallet a verifier that trusts only one.
+    #[must_use]
+    pub fn confidential_client(
+        mut self,
+        id: impl Into<String>,
+        redirect_uri: impl Into<String>,
+        secret: impl Into<String>,
+    ) -> Self {
+        self.client = Some(Client {
+            id: id.into(),
+            redirect_uri: redirect_uri.into(),
+            secret: Some(secret.into()),
+        });
+        self
+    }
+
+    /// Adds a key. An issuer that does batches gives a copy of the credential for each, so that
+    /// relying parties who are shown different copies cannot link them by key or signature.
+    #[must_use]
+    pub fn batch_key(mut self, key: impl Signer) -> Self {
+        self.batch_keys.push(Arc::new(key));
+        self
+    }
+
+    /// Binds tokens to this key wherever the server offers DPoP (RFC 9449).
+    #[must_use]
+    pub fn dpop(mut self, key: impl Signer) -> Self {
+        self.dpop_key = Some(Arc::new(key));
+        self
+    }
+
+    /// Adds a scope to each login, such as `offline_access`.
+    #[must_use]
+    pub fn scope(mut self, scope: impl Into<String>) -> Self {
+        self.scopes.push(scope.into());
+        self
+    }
+
+    /// Asks for credentials by `authorization_details` even where they have a scope.
+    #[must_use]
+    pub fn prefer_authorization_details(mut self) -> Self {
+        self.by_details = true;
+        self
+    }
+
+    fn keys(&self) -> impl Iterator<Item = &Arc<dyn Signer>> {
+        std::iter::once(&self.key).chain(&self.batch_keys)
+    }
+
+    fn registration(&self) -> Result<&Client, WalletError> {
+        self.client.as_ref().ok_or_else(|| {
+            ErrorKind::Misconfigured.because("a login needs a registration: call Wallet::client")
+        })
+    }
+
+    fn now(&self) -> u64 {
+        unix_seconds(self.verifier.clock().now())
+    }
+}
+
+impl fmt::Debug for Wallet {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Wallet")
+            .field("verifier", &self.verifier)
+            .finish_non_exhaustive()
+    }
+}
+
+/// A `Debug` that shows only the name, for types that hold codes, tokens or claims.
+macro_rules! opaque_debug {
+    ($($name:ident),+) => {$(
+        impl fmt::Debug for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.debug_struct(stringify!($name)).finish_non_exhaustive()
+            }
+        }
+    )+};
+}
+
+opaque_debug!(
+    Access,
+    Answer,
+    Authorization,
+    CredentialAuthorization,
+    Deferral,
+    Delivery,
+    HeldCredential,
+    Offer,
+    PresentationRequest
+);

@@ -1,0 +1,127 @@
+//! Answering as a self-issued provider (OpenID Connect Core, section 7.4), with credentials as
+//! aggregated claim sources.
+
+use serde_json::{Value, json};
+use url::Url;
+
+use super::authorization::is_safe_to_open;
+use super::exchange::Post;
+use super::request::{Choice, ResponseMode};
+use super::{PresentationRequest, Selection, Wallet, WalletError, proof};
+use crate::credential::request::{Kind, SourceFormat};
+use crate::credential::{Format, sd_jwt};
+use crate::jose::Header;
+use crate::web::Params;
+
+const ISSUER: &str = "https://self-issued.me";
+const LIFETIME: u64 = 600;
+
+/// What is left to do with an answer. The request's `response_mode` decides which.
+pub enum Answer {
+    /// Send the person's browser to this URL.
+    Redirect(String),
+    /// Have the person's browser POST a form.
+    Form {
+        /// Where to.
+        action: String,
+        /// Its names and values.
+        fields: Vec<(String, String)>,
+    },
+    /// Nothing: the wallet has delivered it.
+    Delivered,
+}
+
+impl Wallet {
+    /// Signs an ID token that carries the selected credentials. Get the person's consent first.
+    pub async fn answer(&self, selection: &Selection<'_>) -> Result<Answer, WalletError> {
+        let Selection { request, choices } = selection;
+        let key = (choices.first()).map_or(&self.key, |choice| &choice.credential.key);
+        let mut claims = json!({
+            "iss": ISSUER,
+            "sub": key.public_key().thumbprint(),
+            "sub_jwk": key.public_key(),
+            "aud": request.client_id,
+            "nonce": request.nonce,
+            "iat": self.now(),
+            "exp": self.now().saturating_add(LIFETIME),
+        });
+        for (number, choice) in (1..).zip(choices) {
+            let name = format!("src{number}");
+            claims["_claim_sources"][&name] = self.source(choice, request).await?;
+            for claim in choice.requested() {
+                claims["_claim_names"][claim] = json!(name);
+            }
+            match &mut claims["_credential_types"][&choice.wanted.name] {
+                Value::Array(sources) => sources.push(json!(name)),
+                none => *none = json!([name]),
+            }
+        }
+        let header = Header::naming(&**key, Some("JWT"));
+        let id_token = proof::sign(&**key, header, claims).await?;
+        (self.respond(request, Params::default().with("id_token", id_token))).await
+    }
+
+    /// Tells the relying party `access_denied`.
+    pub async fn decline(&self, request: &PresentationRequest) -> Result<Answer, WalletError> {
+        (self.respond(request, Params::default().with("error", "access_denied"))).await
+    }
+
+    async fn source(
+        &self,
+        choice: &Choice<'_>,
+        request: &PresentationRequest,
+    ) -> Result<Value, WalletError> {
+        let (credential, claims) = (choice.credential, choice.requested());
+        let text = match (choice.kind, credential.verified().format()) {
+            (Kind::Presentation, _) => {
+                (self.present(credential, &claims, &request.client_id, &request.nonce)).await?
+            }
+            (Kind::Credential, Format::SdJwtVc) => {
+                sd_jwt::disclose(credential.text(), &claims).map_err(WalletError::signing)?
+            }
+            (Kind::Credential, _) => credential.text().to_owned(),
+        };
+        let format = Format::of(&text);
+        let value = match format {
+            Format::LdpVc => text.parse().map_err(WalletError::signing)?,
+            _ => Value::String(text),
+        };
+        Ok(json!({"format": SourceFormat::of(format, choice.kind), "value": value}))
+    }
+
+    async fn respond(
+        &self,
+        request: &PresentationRequest,
+        mut params: Params,
+    ) -> Result<Answer, WalletError> {
+        if let Some(state) = &request.state {
+            params.set("state", state);
+        }
+        let address = &request.client_id;
+        Ok(match request.mode {
+            ResponseMode::Fragment => Answer::Redirect(format!("{address}#{}", params.encode())),
+            ResponseMode::FormPost => Answer::Form {
+                action: address.clone(),
+                fields: (params
+                    .iter()
+                    .map(|(name, value)| (name.into(), value.into())))
+                .collect(),
+            },
+            ResponseMode::DirectPost => self.post_answer(address, &params).await?,
+        })
+    }
+
+    /// The relying party may name a page at which the person goes on (OpenID4VP 1.0, section 8.2).
+    async fn post_answer(&self, address: &str, params: &Params) -> Result<Answer, WalletError> {
+        let reply = self
+            .send(&Post::form("the relying party", address, params))
+            .await?;
+        let next = match reply.location() {
+            Some(location) => Some(location.to_owned()),
+            None => reply.accepted()?.text("redirect_uri"),
+        };
+        let next = next.and_then(|next| Url::parse(address).ok()?.join(&next).ok());
+        Ok((next.filter(is_safe_to_open))
+            .map_or(Answer::Delivered, |url| Answer::Redirect(url.into())))
+    }
+}
