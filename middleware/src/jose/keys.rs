@@ -169,6 +169,8 @@ impl Keys {
         let jwk = Jwk {
             kid: Some(key.name().to_owned()),
             usage: Some("sig".to_owned()),
+            // An Ed25519 key signs under two names (RFC 9864), and clients match `alg` exactly.
+            alg: (key.jwk().alg.clone()).filter(|_| !key.fits(Algorithm::Ed25519)),
             ..key.jwk().clone()
         };
         serde_json::value::to_raw_value(&jwk).ok()
