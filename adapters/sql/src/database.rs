@@ -32,7 +32,7 @@ impl Database {
         }
     }
 
-    /// Runs one statement as its own transaction, and returns the one column of its rows.
+    /// Runs and commits one statement, and returns the one column of its rows.
     ///
     /// Both databases send rows before they commit, so every row is read, even of one.
     pub(crate) async fn run(

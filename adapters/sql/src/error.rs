@@ -3,7 +3,7 @@
 #[error(transparent)]
 pub struct SqlError(#[from] pub(crate) Cause);
 
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum Cause {
     #[error("the store's URL {0}")]
     Url(String),

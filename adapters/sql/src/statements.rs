@@ -26,6 +26,7 @@ pub(crate) struct Statements {
     pub(crate) trim: Statement,
 }
 
+#[derive(Clone)]
 pub(crate) struct Statement {
     sql: SqlStr,
     pub(crate) writes: bool,

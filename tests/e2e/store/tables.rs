@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use claimlayer::store::{Pool, Store};
+use futures_util::FutureExt;
 use futures_util::future::{join_all, try_join_all};
 
 use super::backend::TRANSIENT_BYTES;
@@ -14,6 +15,8 @@ on_stores!([sqlite, postgres]:
     a_database_from_a_later_release_is_refused,
     sweeping_deletes_every_expired_row_and_no_other,
     a_flood_of_empty_items_from_two_replicas_is_bounded_in_rows,
+    a_write_that_the_database_refuses_is_never_acknowledged,
+    abandoned_writes_do_not_hold_up_later_ones,
 );
 on_stores!([postgres]:
     replicas_whose_clocks_differ_agree_on_expiry,
@@ -106,6 +109,38 @@ async fn a_flood_of_empty_items_from_two_replicas_is_bounded_in_rows(backend: Ba
         (room / 2..=room + room / 16 + 4).contains(&rows.unwrap()),
         "{rows:?}"
     );
+}
+
+async fn a_write_that_the_database_refuses_is_never_acknowledged(backend: Backend) {
+    let store = backend.connect().await.unwrap();
+    backend
+        .sql("CREATE UNIQUE INDEX refuses_twins ON claimlayer_kept (value)")
+        .await;
+    let items = Vec::from_iter((0..20).map(|number| key(Pool::Kept, number)));
+    let writes = join_all(items.iter().map(|item| store.put(item, b"twin", HOUR))).await;
+
+    assert!(writes.iter().any(Result::is_err));
+    for (item, write) in items.iter().zip(writes) {
+        assert_eq!(store.get(item).await.unwrap().is_some(), write.is_ok());
+    }
+    store.put(&items[0], b"other", HOUR).await.unwrap();
+}
+
+async fn abandoned_writes_do_not_hold_up_later_ones(backend: Backend) {
+    let (store, item) = (backend.connect().await.unwrap(), key(Pool::Kept, 0));
+    // More than there are connections, each dropped at a later point of its work.
+    for polls in 1..40 {
+        let abandoned = key(Pool::Kept, polls);
+        let mut write = store.put(&abandoned, b"abandoned", HOUR);
+        for _ in 0..polls {
+            if (&mut write).now_or_never().is_some() {
+                break;
+            }
+            tokio::task::yield_now().await;
+        }
+    }
+    store.put(&item, b"wanted", HOUR).await.unwrap();
+    assert_eq!(store.take(&item).await.unwrap().unwrap(), b"wanted");
 }
 
 async fn replicas_whose_clocks_differ_agree_on_expiry(backend: Backend) {

@@ -1,3 +1,5 @@
+mod writer;
+
 use std::fs::OpenOptions;
 use std::io;
 use std::path::Path;
@@ -5,9 +7,10 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant, UNIX_EPOCH};
 
 use claimlayer::Clock;
-use sqlx::SqlitePool;
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
+use sqlx::{SqliteConnection, SqlitePool};
 
+use self::writer::Writer;
 use crate::error::Cause;
 use crate::schema;
 use crate::statements::{Parameter, Statement};
@@ -17,8 +20,7 @@ const PATIENCE: Duration = Duration::from_secs(30);
 const READERS: u32 = 4;
 
 pub(crate) struct Sqlite {
-    /// One connection: SQLite has one writer at a time, and a queue is fairer than its polling.
-    writer: SqlitePool,
+    writer: Arc<Writer>,
     readers: SqlitePool,
     clock: Arc<dyn Clock>,
 }
@@ -47,8 +49,9 @@ impl Sqlite {
             .synchronous(SqliteSynchronous::Full)
             .pragma("fullfsync", "ON")
             .pragma("journal_size_limit", (16 << 20).to_string());
+        let writer = pool(1, options.clone().journal_mode(SqliteJournalMode::Wal));
         let database = Self {
-            writer: pool(1, options.clone().journal_mode(SqliteJournalMode::Wal)),
+            writer: Arc::new(Writer::new(writer, clock.clone())),
             readers: pool(READERS, options.pragma("query_only", "ON")),
             clock,
         };
@@ -64,16 +67,11 @@ impl Sqlite {
         statement: &Statement,
         parameters: &[Parameter<'_>],
     ) -> Result<Vec<Vec<u8>>, Cause> {
-        let pool = if statement.writes {
-            &self.writer
-        } else {
-            &self.readers
-        };
-        let mut connection = pool.acquire().await?;
-        let now = self.clock.now().duration_since(UNIX_EPOCH);
-        let now = i64::try_from(now.unwrap_or_default().as_millis()).unwrap_or(i64::MAX);
-        let query = statement.query::<sqlx::Sqlite>(parameters).bind(now);
-        Ok(query.fetch_all(&mut *connection).await?)
+        if statement.writes {
+            return self.writer.write(statement, parameters).await;
+        }
+        let mut connection = self.readers.acquire().await?;
+        execute(&mut connection, statement, parameters, &*self.clock).await
     }
 
     /// The writer goes last, and folds the write-ahead log into the file.
@@ -96,13 +94,25 @@ impl Sqlite {
     }
 
     async fn migrate(&self) -> Result<(), Cause> {
-        let mut transaction = self.writer.begin_with("BEGIN IMMEDIATE").await?;
+        let mut transaction = self.writer.begin().await?;
         schema::migrate!(
             transaction,
             "SELECT count(*) > 0 FROM sqlite_schema WHERE name = 'claimlayer_schema'",
             schema::SQLITE
         )
     }
+}
+
+async fn execute(
+    connection: &mut SqliteConnection,
+    statement: &Statement,
+    parameters: &[Parameter<'_>],
+    clock: &dyn Clock,
+) -> Result<Vec<Vec<u8>>, Cause> {
+    let now = clock.now().duration_since(UNIX_EPOCH).unwrap_or_default();
+    let now = i64::try_from(now.as_millis()).unwrap_or(i64::MAX);
+    let query = statement.query::<sqlx::Sqlite>(parameters).bind(now);
+    Ok(query.fetch_all(connection).await?)
 }
 
 fn pool(connections: u32, options: SqliteConnectOptions) -> SqlitePool {
