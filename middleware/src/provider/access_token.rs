@@ -12,7 +12,7 @@ use super::grant::{self, Grant};
 use super::id_token::{self, Genuine, LEEWAY};
 use super::message::Form;
 use super::release::{self, Release};
-use super::{AuditEvent, Context, token};
+use super::{AuditEvent, Context, dpop, token};
 use crate::adapter::Step;
 use crate::jose::Jws;
 use crate::json::Object;
@@ -56,10 +56,19 @@ pub(super) async fn swap(
     let Some(presented) = place.find(&head.headers, form).map(str::to_owned) else {
         return Ok(None);
     };
+    let unbound = match place {
+        Place::Credential => dpop::unbind(cx, head, &presented).await?,
+        Place::Parameter => dpop::find(cx, &presented).await?.map(|bound| bound.unbound),
+    };
+    if let Some(unbound) = unbound {
+        head.headers.remove(dpop::HEADER);
+        place.replace(&mut head.headers, form, Some("Bearer"), &unbound)?;
+        return Ok(Some(unbound));
+    }
     let Some(original) = original(cx, &presented).await? else {
         return Ok(Some(presented));
     };
-    place.replace(&mut head.headers, form, &original)?;
+    place.replace(&mut head.headers, form, None, &original)?;
     Ok(Some(original))
 }
 
@@ -198,8 +207,15 @@ impl Place {
         tokens.all(|other| other == first).then_some(first)
     }
 
-    fn replace(self, headers: &mut HeaderMap, form: &mut Form, token: &str) -> Result<(), Failure> {
-        if let Some((scheme, _)) = self.in_header(headers) {
+    fn replace(
+        self,
+        headers: &mut HeaderMap,
+        form: &mut Form,
+        scheme: Option<&str>,
+        token: &str,
+    ) -> Result<(), Failure> {
+        if let Some((own, _)) = self.in_header(headers) {
+            let scheme = scheme.unwrap_or(own);
             let mut value = HeaderValue::try_from(format!("{scheme} {token}"))
                 .map_err(Failure::server_error)?;
             value.set_sensitive(true);

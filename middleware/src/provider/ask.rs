@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::failure::Failure;
 use super::issuance::CredentialAsk;
+use super::issuance::credential_provider::{self, HolderRequest};
 use super::sources::Wanted;
 use super::{Channel, Context};
 use crate::assurance::{ClaimsRequest, VerifiedClaimsRequest};
@@ -22,6 +23,10 @@ pub(super) struct Ask {
     /// What else in `claims` a source may answer.
     pub(super) sources: Wanted,
     pub(super) credentials: CredentialAsk,
+    /// A Credential Provider request, until its credential has been issued.
+    pub(super) holder: Option<HolderRequest>,
+    /// The key that a credential grant's tokens are to be bound to.
+    pub(super) dpop_jkt: Option<String>,
     /// The scopes that the provider never sees.
     pub(super) scopes: Vec<String>,
 }
@@ -103,7 +108,9 @@ impl Ask {
 
 impl Context {
     pub(super) fn owns_scope(&self, scope: &str) -> bool {
-        self.claim_sets.contains_key(scope) || self.issuance.catalog.by_scope(scope).is_some()
+        (scope == credential_provider::SCOPE && credential_provider::is_on(self))
+            || self.claim_sets.contains_key(scope)
+            || self.issuance.catalog.by_scope(scope).is_some()
     }
 }
 

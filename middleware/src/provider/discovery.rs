@@ -48,6 +48,7 @@ fn extend(cx: &Context, document: &mut Object) {
     );
     super::sources::advertise(cx, document);
     super::custodian::advertise(cx, document);
+    super::issuance::credential_provider::advertise(cx, document);
     super::issuance::extend_discovery(cx, document);
     if cx.claims_supported.is_empty() {
         return;

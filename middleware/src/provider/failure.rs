@@ -19,6 +19,9 @@ pub(super) struct Failure {
     pub(super) error_description: String,
     #[serde(skip, default = "bad_request")]
     status: StatusCode,
+    /// The scheme of its `WWW-Authenticate` header.
+    #[serde(skip)]
+    challenge: Option<&'static str>,
 }
 
 #[derive(Template)]
@@ -34,6 +37,7 @@ impl Failure {
             error: error.into(),
             error_description: response::description(&description.to_string()),
             status: bad_request(),
+            challenge: None,
         }
     }
 
@@ -69,6 +73,13 @@ impl Failure {
         self
     }
 
+    /// A 401 that asks for this authentication scheme.
+    #[must_use]
+    pub(super) fn with_challenge(mut self, scheme: &'static str) -> Self {
+        self.challenge = Some(scheme);
+        self.with_status(StatusCode::UNAUTHORIZED)
+    }
+
     pub(super) fn to_json(&self) -> Response<Bytes> {
         self.finish(response::json(self.status, self))
     }
@@ -94,6 +105,13 @@ impl Failure {
 
     fn finish(&self, mut response: Response<Bytes>) -> Response<Bytes> {
         self.count();
+        if let Some(scheme) = self.challenge
+            && let Ok(value) = HeaderValue::try_from(format!("{scheme} error=\"{}\"", self.error))
+        {
+            response
+                .headers_mut()
+                .insert(header::WWW_AUTHENTICATE, value);
+        }
         if self.status == StatusCode::SERVICE_UNAVAILABLE {
             response
                 .headers_mut()

@@ -13,7 +13,7 @@ use super::failure::Failure;
 use super::id_token::Genuine;
 use super::message::{self, Form, Rewrite};
 use super::release::{self, Release};
-use super::{AuditEvent, Channel, ClientPolicy, Context};
+use super::{AuditEvent, Channel, ClientPolicy, Context, dpop};
 use crate::adapter::Step;
 use crate::jose::Jws;
 use crate::json::Object;
@@ -46,6 +46,8 @@ struct Introspection {
     cx: Arc<Context>,
     token: Option<String>,
     caller: Option<String>,
+    /// The key that the token is bound to, if the layer bound it.
+    jkt: Option<String>,
 }
 
 /// What was done to the provider's description of a token.
@@ -60,7 +62,9 @@ pub(super) async fn intercept(
     head: &mut request::Parts,
     mut form: Form,
 ) -> Result<Step, Failure> {
+    let bound = dpop::find(cx, form.params.get("token").unwrap_or_default()).await?;
     let introspection = Introspection {
+        jkt: bound.map(|bound| bound.jkt),
         cx: cx.clone(),
         caller: caller(&head.headers, &form),
         token: access_token::swap(cx, head, &mut form, Place::Parameter).await?,
@@ -138,6 +142,10 @@ impl Introspection {
             changed: release::has_provider_claims(answer),
             event: None,
         };
+        if let Some(jkt) = self.jkt.as_ref().filter(|_| is_active) {
+            dpop::describe(jkt, answer);
+            amendment.changed = true;
+        }
         if let Some(grant) = &grant {
             amendment.changed |= access_token::show_scope(answer, grant);
         }

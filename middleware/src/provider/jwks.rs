@@ -5,9 +5,10 @@ use std::sync::{Arc, Once};
 use async_trait::async_trait;
 use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, StatusCode, header, request};
-use serde_json::value::RawValue;
+use serde_json::value::{RawValue, to_raw_value};
 
 use super::failure::Failure;
+use super::issuance::credential_provider;
 use super::message::{self, Rewrite};
 use super::{Context, issuance};
 use crate::adapter::Step;
@@ -70,6 +71,13 @@ pub(super) fn merge(cx: &Context, document: &[u8]) -> Result<String, Failure> {
         {
             entries.extend(Keys::published(key));
         }
+    }
+    if credential_provider::is_on(cx) {
+        let keys = cx.keys();
+        entries.extend(
+            keys.current_decryption_keys()
+                .filter_map(|key| to_raw_value(key.public_jwk()).ok()),
+        );
     }
     document.set("keys", &entries);
     Ok(document.to_json())

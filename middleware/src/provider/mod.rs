@@ -31,6 +31,7 @@ mod consent;
 mod custodian;
 mod discovery;
 mod dispatch;
+mod dpop;
 mod failure;
 mod grant;
 mod id_token;

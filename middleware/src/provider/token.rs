@@ -9,6 +9,7 @@ use http::{HeaderMap, request};
 use url::Url;
 
 use super::access_token::{self, Replacement};
+use super::dpop::{self, Binding};
 use super::failure::Failure;
 use super::grant::{CodeGrant, Grant, RefreshGrant};
 use super::id_token::{self, IdToken};
@@ -28,10 +29,12 @@ struct TokenRequest {
     cx: Arc<Context>,
     clients: Vec<String>,
     redeemed: Option<Redeemed>,
+    binding: Option<Binding>,
 }
 
 enum Redeemed {
     Code {
+        grant: Box<Grant>,
         code: String,
         redirect_uri: Option<String>,
     },
@@ -53,7 +56,7 @@ pub(super) async fn intercept(
     head: &mut request::Parts,
     mut form: Form,
 ) -> Result<Step, Failure> {
-    if let Some(answer) = issuance::intercept_pre_authorized(cx, &mut form).await {
+    if let Some(answer) = issuance::intercept_pre_authorized(cx, head, &mut form).await {
         return Ok(Step::Answer(answer));
     }
     let clients = form.claimed_clients(&head.headers);
@@ -61,9 +64,11 @@ pub(super) async fn intercept(
         || (clients.is_empty() && !cx.clients.is_empty());
     let repeated = form.params.repeated().map(str::to_owned);
     let params = &mut form.params;
+    let mut binding = None;
     let redeemed = match params.get("grant_type") {
         Some("authorization_code") if may_have_grant => find_code(cx, params).await?,
         Some("refresh_token") => {
+            binding = Binding::of_refresh(cx, head, params).await?;
             let scopes = params
                 .get("scope")
                 .is_some()
@@ -81,6 +86,17 @@ pub(super) async fn intercept(
             "the parameter {name} is repeated"
         )));
     }
+    let grant = redeemed.as_ref().map(|redeemed| match redeemed {
+        Redeemed::Code { grant, .. } => &**grant,
+        Redeemed::Refresh(refresh) => &refresh.whole,
+    });
+    match (grant, &binding) {
+        (None, Some(_)) => return Err(dpop::lapsed()),
+        (Some(grant), None) if grant.ask.asks_for_credentials(cx) => {
+            binding = Binding::take(cx, head, grant.ask.dpop_jkt.as_deref()).await?
+        }
+        _ => {}
+    }
     let body = form.write(head)?;
     Ok(message::forward(
         head,
@@ -90,6 +106,7 @@ pub(super) async fn intercept(
             cx: cx.clone(),
             clients,
             redeemed,
+            binding,
         },
     ))
 }
@@ -103,7 +120,8 @@ async fn find_code(cx: &Context, params: &mut Params) -> Result<Option<Redeemed>
     if let Some(bound) = &known {
         issuance::clean_token_request(cx, &bound.grant, params);
     }
-    Ok(known.map(|_| Redeemed::Code {
+    Ok(known.map(|bound| Redeemed::Code {
+        grant: Box::new(bound.grant),
         code,
         redirect_uri: params.get("redirect_uri").map(str::to_owned),
     }))
@@ -160,7 +178,9 @@ impl Rewrite for TokenRequest {
             return Ok(None);
         };
         let changed = match self.redeemed.take() {
-            Some(Redeemed::Code { code, redirect_uri }) => match self.cx.store.take(&code).await? {
+            Some(Redeemed::Code {
+                code, redirect_uri, ..
+            }) => match self.cx.store.take(&code).await? {
                 Some(bound) if is_another_tabs(&bound, &tokens) => self.clean(&mut tokens).await?,
                 Some(bound) => self
                     .redeem(bound, redirect_uri, &mut tokens)
@@ -173,6 +193,9 @@ impl Rewrite for TokenRequest {
             }
             None => self.clean(&mut tokens).await?,
         };
+        if let Some(binding) = &self.binding {
+            binding.apply(&self.cx, &mut tokens).await?;
+        }
         Ok(changed.then(|| tokens.to_json().into()))
     }
 }
@@ -210,6 +233,12 @@ impl TokenRequest {
         let (reissued, event) = id_token.reissue(cx, &grant, release).await?;
         tokens.set("id_token", &reissued);
 
+        if let Some(request) = grant.ask.holder.take() {
+            let credential = request
+                .issue(cx, &grant, grant.subject.as_deref().unwrap_or_default())
+                .await?;
+            tokens.set("credential", &credential);
+        }
         if let Some(token) = &bound.unbound_access_token {
             cx.bind_access_token(token, grant.clone(), seconds(tokens, "expires_in"))
                 .await?;
@@ -272,13 +301,20 @@ impl TokenRequest {
         let Some(original) = tokens.get::<String>("access_token") else {
             return Ok(None);
         };
+        if let Some(binding) = &self.binding {
+            return Ok(Some(Replacement {
+                token: binding.access_token.clone(),
+                event: None,
+            }));
+        }
         let expires_in = seconds(tokens, "expires_in");
         access_token::reissue(&self.cx, &original, expires_in, grant, release).await
     }
 
     /// Comes after [`bind`](Self::bind), since a grant is stored under the provider's token.
+    /// A [`Binding`] hands out its own tokens, later still.
     fn hand_out(&self, replacement: Option<Replacement>, tokens: &mut Object) {
-        if let Some(Replacement { token, event }) = replacement {
+        if let Some(Replacement { token, event }) = replacement.filter(|_| self.binding.is_none()) {
             tokens.set("access_token", &token);
             event.inspect(|event| event.report(&self.cx));
         }
@@ -301,13 +337,11 @@ impl TokenRequest {
                 .await?;
         }
         if let Some(token) = tokens.get::<String>("refresh_token") {
-            let announced =
-                Duration::from_secs(seconds(tokens, "refresh_expires_in").unwrap_or_default());
             cx.store
                 .put(
                     &token,
                     &RefreshGrant(refresh),
-                    cx.grant_lifetime.max(announced),
+                    refresh_retention(cx, tokens),
                 )
                 .await?;
         }
@@ -325,6 +359,9 @@ impl TokenRequest {
 
     /// With no grant nothing is added. Says whether anything had to be removed.
     async fn clean(&self, tokens: &mut Object) -> Result<bool, Failure> {
+        if self.binding.is_some() {
+            return Err(dpop::lapsed());
+        }
         let (cx, expires_in) = (&*self.cx, seconds(tokens, "expires_in"));
         let access_token = match tokens.get::<String>("access_token") {
             Some(original) => access_token::clean(cx, &original, expires_in).await?,
@@ -369,8 +406,14 @@ pub(super) fn shown_scope(from_provider: Option<String>, grant: &Grant) -> Optio
     )
 }
 
+/// How long to keep what is stored under the refresh token of a token response.
+pub(super) fn refresh_retention(cx: &Context, tokens: &Object) -> Duration {
+    let announced = seconds(tokens, "refresh_expires_in").unwrap_or_default();
+    cx.grant_lifetime.max(Duration::from_secs(announced))
+}
+
 /// Some providers send a number of seconds as a string, or with a fraction.
-fn seconds(tokens: &Object, name: &str) -> Option<u64> {
+pub(super) fn seconds(tokens: &Object, name: &str) -> Option<u64> {
     let number = tokens
         .get::<f64>(name)
         .or_else(|| tokens.get::<String>(name)?.parse().ok());

@@ -98,6 +98,22 @@ impl Upstream {
             .is_some_and(|mark| secret::equal(mark, &self.mark))
     }
 
+    /// Whether clients are told to call the provider at this URL's origin.
+    pub(super) fn is_public_origin(&self, url: &Url) -> bool {
+        let is_published = |metadata: &Metadata| {
+            let urls = &metadata.endpoints.optional;
+            [
+                &urls.token_endpoint,
+                &urls.userinfo_endpoint,
+                &urls.pushed_authorization_request_endpoint,
+            ]
+            .into_iter()
+            .flatten()
+            .any(|own| own.origin() == url.origin())
+        };
+        url.origin() == self.issuer.url.origin() || self.metadata.peek(is_published) == Some(true)
+    }
+
     /// The endpoint at a canonical path. The outer `None` means that none is known yet.
     pub(super) fn find(&self, path: &str) -> Option<Option<Endpoint>> {
         self.metadata.peek(|metadata| metadata.routes.find(path))

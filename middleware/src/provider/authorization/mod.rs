@@ -19,6 +19,7 @@ pub(super) use outcome::{Verdict, conclude, deliver};
 pub(super) use pending::{Held, Pending, Rerun, Stage};
 use plan::Plan;
 pub(super) use pushed::intercept as intercept_pushed;
+pub(super) use request_object::members as object_members;
 pub(super) use sighting::Guarded;
 pub(super) use ticket::{Ticket, may_hold_ticket};
 pub(super) use watch::Watch;
@@ -35,6 +36,7 @@ pub(super) async fn intercept(
     mut form: Form,
 ) -> Result<Step, Failure> {
     let mut watch = Watch::new(cx, head);
+    request_object::decrypt(cx, &mut form.params).await;
     let carrier = Carrier::of(&form.params);
 
     // The provider is sending the browser through here again, in mid-login.

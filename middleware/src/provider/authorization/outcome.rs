@@ -10,6 +10,7 @@ use super::sighting;
 use super::ticket::Ticket;
 use crate::clock::unix_seconds;
 use crate::jose::secret;
+use crate::json;
 use crate::provider::consent::{self, Consented, PAGE_POLICY};
 use crate::provider::failure::Failure;
 use crate::provider::id_token::{self, IdToken};
@@ -179,6 +180,13 @@ pub(super) async fn grant(
             }
         }
         grant.subject = Some(id_token.subject.clone());
+        if let Some(request) = grant.ask.holder.as_ref().filter(|it| it.in_redirect) {
+            let credential = request.issue(cx, &grant, &id_token.subject).await?;
+            return Ok(in_place_of(
+                &answer,
+                Params::default().with("credential", json::to_string(&credential)),
+            ));
+        }
         let release = Release::prepare(cx, &grant, &id_token.subject, Channel::IdToken).await?;
         let id_token = id_token.beside(cleaned.as_deref());
         let (reissued, released) = id_token.reissue(cx, &grant, release).await?;
@@ -207,14 +215,16 @@ pub(super) async fn grant(
     Ok(answer)
 }
 
-/// An error in place of the provider's answer, of which only `state` and `iss` (RFC 9207) stay.
 fn error_answer(answer: &Params, failure: &Failure) -> Params {
+    in_place_of(answer, failure.to_params())
+}
+
+/// Of the provider's answer only `state` and `iss` (RFC 9207) stay.
+fn in_place_of(answer: &Params, ours: Params) -> Params {
     let kept = answer
         .iter()
         .filter(|(name, _)| ["state", "iss"].contains(name));
-    kept.fold(failure.to_params(), |error, (name, value)| {
-        error.with(name, value)
-    })
+    kept.fold(ours, |ours, (name, value)| ours.with(name, value))
 }
 
 /// A script may be reading the provider's redirect, so a form needs a page of its own.

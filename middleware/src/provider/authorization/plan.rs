@@ -9,8 +9,9 @@ use super::ticket;
 use crate::provider::ask::Ask;
 use crate::provider::failure::Failure;
 use crate::provider::grant::Nonces;
+use crate::provider::issuance::credential_provider;
 use crate::provider::message::Form;
-use crate::provider::{Consent, Context, consent, id_token};
+use crate::provider::{Consent, Context, consent, dpop, id_token};
 use crate::web::Params;
 
 #[derive(Serialize, Deserialize)]
@@ -31,6 +32,14 @@ impl Plan {
         carrier: Carrier,
         client_id: Option<String>,
     ) -> Result<Self, Failure> {
+        let holder = credential_provider::take(cx, outer, client_id.as_deref()).await;
+        // That leaves plain parameters in the place of a holder's request object.
+        let carrier = if outer.get("request").is_none() {
+            Carrier::of(outer)
+        } else {
+            carrier
+        };
+        let client_id = client_id.or_else(|| outer.get("client_id").map(str::to_owned));
         id_token::restore_hint(cx, outer).await?;
         let Some(mut params) = carrier.params(outer) else {
             return Ok(Self::Ordinary(None));
@@ -44,6 +53,13 @@ impl Plan {
                     .get("request")
                     .is_some_and(|object| object.len() > cx.limits.request_object);
                 let ask = if too_large { Err(oversized(cx)) } else { ask };
+                let ask = ask.and_then(|mut ask| {
+                    ask.holder = holder.transpose()?;
+                    if ask.asks_for_credentials(cx) {
+                        ask.dpop_jkt = dpop::take_pin(&mut params, carrier.is_signed())?;
+                    }
+                    Ok(ask)
+                });
                 Self::for_ask(cx, &mut params, ask, carrier.is_signed(), client_id)?
             }
             None => Self::Ordinary(Callback::of(&params)),

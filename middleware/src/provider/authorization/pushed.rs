@@ -9,12 +9,12 @@ use http::{HeaderMap, request};
 use serde::{Deserialize, Serialize};
 
 use super::plan::{self, Plan};
-use super::request_object::Carrier;
+use super::request_object::{self, Carrier};
 use crate::adapter::Step;
 use crate::json::{self, Object};
-use crate::provider::Context;
 use crate::provider::failure::Failure;
 use crate::provider::message::{self, Form, Rewrite};
+use crate::provider::{Context, dpop};
 use crate::store::{Item, Pool};
 
 /// The longest lifetime that RFC 9126, section 2.2, expects of a `request_uri`.
@@ -40,6 +40,7 @@ pub(in crate::provider) async fn intercept(
     head: &mut request::Parts,
     mut form: Form,
 ) -> Result<Step, Failure> {
+    request_object::decrypt(cx, &mut form.params).await;
     let carrier = Carrier::of(&form.params);
     if !plan::own_nonces(cx, &form, &carrier).is_empty() {
         return Err(Failure::invalid_request(
@@ -47,7 +48,13 @@ pub(in crate::provider) async fn intercept(
         ));
     }
     let client_id = form.claimed_clients(&head.headers).into_iter().next();
-    let plan = Plan::make(cx, &mut form.params, carrier, client_id.clone()).await?;
+    let mut plan = Plan::make(cx, &mut form.params, carrier, client_id.clone()).await?;
+    if let Plan::Ours { pending, .. } = &mut plan
+        && pending.ask.asks_for_credentials(cx)
+    {
+        let token_in_redirect = pending.callback.expects("token");
+        dpop::pin_pushed(cx, head, &mut pending.ask.dpop_jkt, token_in_redirect).await?;
+    }
     let client_id = match &plan {
         Plan::Ours { pending, .. } => match &pending.refusal {
             Some(refusal) => return Err(refusal.clone()),

@@ -4,8 +4,10 @@ use std::collections::HashMap;
 
 use serde_json::value::RawValue;
 
-use crate::jose::{Jws, base64url};
+use crate::jose::{Jws, base64url, jwe};
 use crate::json::Object;
+use crate::provider::Context;
+use crate::provider::issuance::credential_provider;
 use crate::web::Params;
 
 /// Parameters that a provider may take from beside an unsigned object, and that the layer needs.
@@ -32,6 +34,25 @@ pub(super) enum Carrier {
     Signed(Object),
     /// Encrypted, malformed or by reference.
     Unreadable,
+}
+
+/// Replaces a request object that is encrypted to the layer with the one inside it.
+pub(super) async fn decrypt(cx: &Context, params: &mut Params) {
+    let is_jwe =
+        |token: &&str| token.len() <= cx.limits.request_object && token.split('.').count() == 5;
+    let Some(token) = params.get("request").filter(is_jwe).map(str::to_owned) else {
+        return;
+    };
+    if !credential_provider::is_on(cx) || params.repeated().is_some() {
+        return;
+    }
+    let keys = cx.keys();
+    let opened =
+        tokio::task::spawn_blocking(move || jwe::decrypt(&token, keys.decryption_keys())).await;
+    // Any other is for the provider to open.
+    if let Ok(Some(inner)) = opened {
+        params.set("request", inner.trim());
+    }
 }
 
 impl Carrier {
@@ -117,7 +138,7 @@ impl Carrier {
 }
 
 /// An object's members as a form would carry them: strings as they are, the rest as JSON.
-fn members(object: &Object) -> impl Iterator<Item = (&str, String)> {
+pub(in crate::provider) fn members(object: &Object) -> impl Iterator<Item = (&str, String)> {
     let present = object.members().filter(|(_, value)| value.get() != "null");
     present.map(|(name, value)| {
         (

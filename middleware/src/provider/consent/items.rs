@@ -214,6 +214,19 @@ fn offered(cx: &Context, policy: &ClientPolicy, ask: &Ask) -> Vec<ConsentItem> {
                 .extend(whole.is_none().then(|| kind.title().to_owned()));
         }
     }
+    if let Some((kind, wanted)) = ask.holder.as_ref().and_then(|it| it.allowed(cx, policy)) {
+        for claim in wanted {
+            offer(
+                &mut claims,
+                &claim.name,
+                claim.essential,
+                claim.purpose.as_deref(),
+            );
+            claims
+                .entry(claim.name.clone())
+                .and_modify(|item| item.credentials.push(kind.title().to_owned()));
+        }
+    }
     let extras = [(evidence, EVIDENCE), (attachments, ATTACHMENTS)]
         .into_iter()
         .filter(|(asked, _)| *asked);

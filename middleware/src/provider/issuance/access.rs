@@ -11,7 +11,7 @@ use super::{CredentialType, ledger};
 use crate::json::Object;
 use crate::provider::failure::Failure;
 use crate::provider::grant::{AccessGrant, Grant};
-use crate::provider::{Context, message, userinfo};
+use crate::provider::{self, Context, dpop, message, userinfo};
 use crate::web;
 
 /// What a valid access token stands for.
@@ -45,11 +45,23 @@ struct AccessToken {
 }
 
 /// The one place where these endpoints read the request's access token.
-async fn access_token(_cx: &Context, head: &request::Parts) -> Result<AccessToken, Failure> {
-    let token = bearer(&head.headers)?;
+async fn access_token(cx: &Context, head: &request::Parts) -> Result<AccessToken, Failure> {
+    let with_proof = web::authorization(&head.headers, "DPoP");
+    let token = with_proof.map_or_else(|| bearer(&head.headers), Ok)?;
+    let issued = match dpop::unbind(cx, head, token).await? {
+        Some(unbound) => unbound,
+        None if with_proof.is_some() => {
+            return Err(invalid_token(
+                "this token is not one that the issuer bound for a credential; send it as Bearer",
+            ));
+        }
+        None => provider::access_token::original(cx, token)
+            .await?
+            .unwrap_or_else(|| token.to_owned()),
+    };
     Ok(AccessToken {
         presented: token.to_owned(),
-        issued: token.to_owned(),
+        issued,
     })
 }
 
@@ -66,7 +78,10 @@ pub(super) fn challenge(failure: &Failure) -> Response<Bytes> {
     if matches!(&*failure.error, "invalid_token" | "insufficient_scope")
         && let Ok(value) = HeaderValue::try_from(format!("Bearer error=\"{}\"", failure.error))
     {
-        answer.headers_mut().insert(header::WWW_AUTHENTICATE, value);
+        answer
+            .headers_mut()
+            .entry(header::WWW_AUTHENTICATE)
+            .or_insert(value);
     }
     answer
 }

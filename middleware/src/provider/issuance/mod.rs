@@ -5,13 +5,14 @@ mod access;
 mod approval;
 mod ask;
 mod catalog;
+pub(super) mod credential_provider;
 mod credential_type;
 mod deferred;
 mod dialect;
 mod endpoint;
 mod error;
 mod grant;
-pub(super) mod issue;
+mod issue;
 #[cfg(feature = "json-ld")]
 mod json_ld;
 mod ledger;

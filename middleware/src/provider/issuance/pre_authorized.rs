@@ -14,6 +14,7 @@ use super::{CREDENTIAL_PATH, INTERVAL, for_any_origin, ledger, nonce, securing};
 use crate::jose::{Header, Jws, secret};
 use crate::json::Object;
 use crate::provider::Context;
+use crate::provider::dpop;
 use crate::provider::failure::Failure;
 use crate::provider::message::Form;
 use crate::store::{Item, Pool};
@@ -69,6 +70,7 @@ impl Item for OwnToken {
 /// Answers a token request that has a pre-authorized code. Any other is left for the provider.
 pub(in crate::provider) async fn intercept(
     cx: &Context,
+    head: &mut http::request::Parts,
     form: &mut Form,
 ) -> Option<Response<Bytes>> {
     let params = &mut form.params;
@@ -81,7 +83,7 @@ pub(in crate::provider) async fn intercept(
     if grant_type != PRE_AUTHORIZED_GRANT && !SPELLINGS.contains(&grant_type) {
         return None;
     }
-    let answer = match redeem(cx, params).await {
+    let answer = match redeem(cx, head, params).await {
         Ok(Some(tokens)) => response::json(StatusCode::OK, &tokens),
         Ok(None) => response::json(
             StatusCode::BAD_REQUEST,
@@ -97,7 +99,11 @@ pub(in crate::provider) async fn intercept(
 }
 
 /// The token response, or `None` while the offer waits for approval.
-async fn redeem(cx: &Context, params: &Params) -> Result<Option<Object>, Failure> {
+async fn redeem(
+    cx: &Context,
+    head: &mut http::request::Parts,
+    params: &Params,
+) -> Result<Option<Object>, Failure> {
     if let Some(name) = params.repeated() {
         return Err(Failure::invalid_request(format_args!(
             "the parameter {name} is repeated"
@@ -111,6 +117,7 @@ async fn redeem(cx: &Context, params: &Params) -> Result<Option<Object>, Failure
     let code = (SPELLINGS.iter().find_map(|name| params.get(name)))
         .ok_or_else(|| Failure::invalid_request("pre-authorized_code is missing"))?;
     let offer: PreAuthorized = cx.store.get(code).await?.ok_or_else(used_up)?;
+    let binding = dpop::Binding::take(cx, head, None).await?;
     let lifetime = cx.time_until(offer.expires);
     match (&offer.pin, params.get("tx_code").or(params.get("user_pin"))) {
         (Some(_), Some(guess)) => try_pin(cx, code, guess, lifetime).await?,
@@ -136,7 +143,7 @@ async fn redeem(cx: &Context, params: &Params) -> Result<Option<Object>, Failure
     }
 
     let offer: PreAuthorized = cx.store.take(code).await?.ok_or_else(used_up)?;
-    let tokens = token_response(cx, &offer, params).await;
+    let tokens = token_response(cx, &offer, params, binding).await;
     match (&tokens, &offer.approval) {
         // An outage must not cost the person the offer.
         (Err(_), _) => cx.store.put(code, &offer, lifetime).await?,
@@ -169,6 +176,7 @@ async fn token_response(
     cx: &Context,
     offer: &PreAuthorized,
     params: &Params,
+    binding: Option<dpop::Binding>,
 ) -> Result<Object, Failure> {
     let credential = offer.permit.credential.as_str();
     let kind = (cx.issuance.catalog.get(credential))
@@ -198,6 +206,9 @@ async fn token_response(
     }
     if offer.dialect == Dialect::Ebsi || params.get("grant_type") != Some(PRE_AUTHORIZED_GRANT) {
         tokens.set("id_token", &id_token(cx, &offer.subject).await?);
+    }
+    if let Some(binding) = binding {
+        binding.apply(cx, &mut tokens).await?;
     }
     Ok(tokens)
 }

@@ -20,7 +20,6 @@ use crate::provider::failure::Failure;
 pub(in crate::provider) enum Encoding {
     Of(Format),
     /// The `jwt` of OpenID Connect Credential Provider.
-    #[allow(dead_code)]
     PlainJwt,
 }
 

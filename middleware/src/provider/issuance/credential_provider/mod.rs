@@ -1,0 +1,227 @@
+//! OpenID Connect Credential Provider: the holder signs the authorization request, and the
+//! credential comes with the tokens.
+
+mod request;
+
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+use url::form_urlencoded;
+
+pub(in crate::provider) use self::request::take;
+use super::CredentialType;
+use super::issue::{self, Order};
+use super::refusal::Refusal;
+use super::securing::Encoding;
+use crate::credential::request::WantedClaim;
+use crate::credential::{Format, Holder};
+use crate::jose::{PublicKey, jwe};
+use crate::json::Object;
+use crate::provider::discovery::add_to_list;
+use crate::provider::failure::Failure;
+use crate::provider::grant::Grant;
+use crate::provider::{ClientPolicy, Context, Provider};
+
+pub(in crate::provider) const SCOPE: &str = "openid_credential";
+const RESPONSE_TYPE: &str = "credential";
+
+const FORMATS: &[(&str, Encoding)] = &[
+    #[cfg(feature = "json-ld")]
+    ("w3cvc-jsonld", Encoding::Of(Format::LdpVc)),
+    ("jwt", Encoding::PlainJwt),
+];
+
+/// A credential request whose holder has proven its key.
+#[derive(Clone, Serialize, Deserialize)]
+pub(in crate::provider) struct HolderRequest {
+    did: String,
+    /// `sub_jwk`, as JSON.
+    jwk: String,
+    format: String,
+    claims: Vec<WantedClaim>,
+    /// `response_type=credential`.
+    pub(in crate::provider) in_redirect: bool,
+}
+
+/// Section 3.2.
+#[derive(Serialize)]
+pub(in crate::provider) struct Delivery {
+    format: String,
+    data: Box<RawValue>,
+}
+
+impl Provider {
+    /// The `openid://discovery` link that points a Credential Provider wallet at this issuer.
+    pub fn discovery_link(&self) -> String {
+        let issuer: String = form_urlencoded::byte_serialize(self.issuer().as_bytes()).collect();
+        format!("openid://discovery?issuer={issuer}")
+    }
+}
+
+impl HolderRequest {
+    /// The type that the client gets, and those of its claims that are asked for.
+    pub(in crate::provider) fn allowed<'a>(
+        &'a self,
+        cx: &'a Context,
+        policy: &'a ClientPolicy,
+    ) -> Option<(&'a CredentialType, impl Iterator<Item = &'a WantedClaim>)> {
+        let kind = type_for(cx, policy)?;
+        Some((
+            kind,
+            self.claims
+                .iter()
+                .filter(|claim| kind.claims.contains(&claim.name)),
+        ))
+    }
+
+    pub(in crate::provider) async fn issue(
+        &self,
+        cx: &Context,
+        grant: &Grant,
+        subject: &str,
+    ) -> Result<Delivery, Failure> {
+        let denied = |why: &str| Failure::new("access_denied", why);
+        let allowed = cx
+            .clients
+            .get(&grant.client_id)
+            .and_then(|policy| self.allowed(cx, policy));
+        let (kind, wanted) =
+            allowed.ok_or_else(|| denied("this client is no longer allowed a credential"))?;
+        let claims: Vec<_> = wanted
+            .map(|claim| claim.name.clone())
+            .filter(|name| grant.consented.has(name))
+            .collect();
+        let key = PublicKey::from_jwk(&self.jwk).map_err(Failure::server_error)?;
+        let order = Order {
+            kind,
+            encoding: encoding(&self.format)
+                .ok_or_else(|| denied("this credential_format is no longer issued"))?,
+            subject,
+            client_id: Some(&grant.client_id),
+            holders: &[Holder {
+                did: self.did.clone(),
+                key,
+            }],
+            claims: &claims,
+            context: None,
+            approved: false,
+            epoch: None,
+        };
+        if claims.is_empty() {
+            return Err(denied(
+                "the person agreed to none of the credential's claims",
+            ));
+        }
+        let in_words = |refusal| match refusal {
+            Refusal::Request(_, why) => denied(&why),
+            Refusal::Other(failure) => failure,
+        };
+        let filling = issue::fill(cx, &order).await.map_err(in_words)?;
+        let mut filling = filling.ok_or_else(|| {
+            denied("the credential is not ready, and this flow cannot defer it; use OpenID4VCI")
+        })?;
+        for claim in &self.claims {
+            if !claim.accepts(filling.claims.get(&claim.name).as_ref()) {
+                filling.claims.remove(&claim.name);
+            }
+        }
+        if filling.claims.is_empty() {
+            return Err(denied(
+                "the person has none of the claims that are asked for",
+            ));
+        }
+        let issued = issue::sign(cx, &order, filling)
+            .await
+            .map_err(in_words)?
+            .pop();
+        let issued = issued.ok_or_else(|| Failure::server_error("no credential was made"))?;
+        Ok(Delivery {
+            format: self.format.clone(),
+            data: issued.credential,
+        })
+    }
+}
+
+/// It is on as soon as there is a type that it could issue.
+pub(in crate::provider) fn is_on(cx: &Context) -> bool {
+    types(cx).next().is_some()
+}
+
+/// Section 5.
+pub(in crate::provider) fn advertise(cx: &Context, document: &mut Object) {
+    let Some(first) = types(cx).next() else {
+        return;
+    };
+    let formats = FORMATS
+        .iter()
+        .map(|(name, _)| *name)
+        .filter(|name| can_sign(cx, name));
+    document.set("credential_supported", &true);
+    document.set("credential_name", first.title());
+    document.set("dids_supported", &true);
+    add_to_list(document, "credential_formats_supported", &[], formats);
+    add_to_list(
+        document,
+        "credential_claims_supported",
+        &[],
+        types(cx).flat_map(|kind| &kind.claims).map(String::as_str),
+    );
+    add_to_list(
+        document,
+        "did_methods_supported",
+        &[],
+        ["did:jwk:", "did:key:", "did:web:", "did:ebsi:"],
+    );
+    add_to_list(document, "scopes_supported", &["openid"], [SCOPE]);
+    add_to_list(
+        document,
+        "response_types_supported",
+        &["code"],
+        [RESPONSE_TYPE],
+    );
+    if !cx.keys().decryption_keys().is_empty() {
+        add_to_list(
+            document,
+            "request_object_encryption_alg_values_supported",
+            &[],
+            jwe::KEY_ALGORITHMS,
+        );
+        add_to_list(
+            document,
+            "request_object_encryption_enc_values_supported",
+            &[],
+            jwe::CONTENT_ALGORITHMS.map(|(name, _)| name),
+        );
+    }
+}
+
+fn types(cx: &Context) -> impl Iterator<Item = &CredentialType> {
+    cx.issuance
+        .catalog
+        .iter()
+        .filter(|kind| !kind.is_user_info())
+}
+
+/// A request names no type, so it gets the first that the client is allowed.
+fn type_for<'a>(cx: &'a Context, policy: &ClientPolicy) -> Option<&'a CredentialType> {
+    let mut allowed = policy
+        .credentials
+        .iter()
+        .filter_map(|name| cx.issuance.catalog.get(name));
+    allowed.find(|kind| !kind.is_user_info())
+}
+
+fn encoding(format: &str) -> Option<Encoding> {
+    FORMATS
+        .iter()
+        .find(|(name, _)| *name == format)
+        .map(|(_, encoding)| *encoding)
+}
+
+fn can_sign(cx: &Context, format: &str) -> bool {
+    match encoding(format) {
+        Some(Encoding::Of(Format::LdpVc)) => {
+            cx.keys().signer(crate::jose::Algorithm::EdDSA).is_some()
+        }
+        other => other.is_some(),
+    }
+}
