@@ -5,6 +5,7 @@ use std::time::SystemTime;
 
 use claimlayer::assurance::{Allowance, ClaimsRequest, Record, Release, VerifiedClaimsRequest};
 use serde::Serialize;
+use serde::de::IgnoredAny;
 
 use crate::input::{self, Input};
 use crate::outcome::{self, Stop};
@@ -46,6 +47,7 @@ impl Filter {
     pub(crate) fn run(self) -> Result<(), Stop> {
         let request = Input::read(&self.request)?;
         let records = read_records(&Input::read(&self.records)?)?;
+        request.json::<IgnoredAny>().map_err(Stop::refused)?;
         let request = ClaimsRequest::parse(request.text())
             .map_err(|cause| Stop::refused(request.fault(cause)))?;
         let now = self.now.unwrap_or_else(SystemTime::now);

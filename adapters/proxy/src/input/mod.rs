@@ -4,6 +4,7 @@ mod encoding;
 mod place;
 mod time;
 mod watched;
+mod wording;
 
 use std::fmt::Display;
 use std::io::{self, Read};
@@ -18,6 +19,7 @@ pub(crate) use time::time;
 pub(crate) use watched::Watched;
 
 use crate::outcome::Stop;
+use wording::{at, json_habit, without_values};
 
 /// A file's text, with LF line ends, and its name for messages.
 pub(crate) struct Input {
@@ -71,12 +73,12 @@ impl Input {
             let message = error.to_string();
             let suffix = format!(" at line {line} column {column}");
             let cause = without_values(message.strip_suffix(&suffix).unwrap_or(&message));
-            let key = if error.is_data() {
-                key
-            } else {
-                "not valid JSON"
-            };
-            self.fault(at(Some(Place { line, column }), key, &cause))
+            let place = Place { line, column };
+            if error.is_data() {
+                return self.fault(at(Some(place), key, &cause));
+            }
+            let cause = json_habit(&self.text, place).unwrap_or(&cause);
+            self.fault(at(Some(place), "not valid JSON", cause))
         };
         let mut reader = serde_json::Deserializer::from_str(&self.text);
         let value = serde_path_to_error::deserialize(&mut reader)
@@ -134,38 +136,4 @@ impl Input {
 
 fn unreadable(name: &str, cause: &io::Error) -> Stop {
     Stop::unable(format!("{name}: cannot be read: {cause}"))
-}
-
-fn at(place: Option<Place>, key: &str, cause: &str) -> String {
-    let place = place.map(|place| format!("{place}: ")).unwrap_or_default();
-    match key {
-        "." => format!("{place}{cause}"),
-        key => format!("{place}{}: {cause}", key.escape_debug()),
-    }
-}
-
-/// Keeps what serde expected, and drops the value that it quotes.
-fn without_values(message: &str) -> String {
-    let quotes_value = ["invalid type", "invalid value", "unknown variant"]
-        .iter()
-        .any(|start| message.starts_with(start));
-    match message.rsplit_once(", expected ") {
-        Some((_, expected)) if quotes_value => format!("expected {}", in_plain_words(expected)),
-        None if quotes_value => "this value is not allowed here".to_owned(),
-        _ => (message.replacen("unknown field", "unknown key", 1))
-            .replacen("missing field", "missing key", 1)
-            .replace(char::is_control, " "),
-    }
-}
-
-fn in_plain_words(expected: &str) -> &str {
-    match expected {
-        "u8" | "u16" | "u32" | "u64" | "usize" => "a whole number",
-        "a sequence" => "a list",
-        "a boolean" => "true or false",
-        "path string" => "a file name",
-        _ if expected.starts_with("a nonzero") => "a whole number above 0",
-        _ if expected.starts_with("struct ") || expected == "a map" => "keys with values",
-        _ => expected,
-    }
 }

@@ -70,6 +70,23 @@ fn an_invalid_request_exits_1_and_an_unreadable_file_2() {
 }
 
 #[test]
+fn a_common_slip_in_json_is_named() {
+    let folder = asking(&json!({"trust_framework": null}));
+    for (request, cause) in [
+        (
+            "{\n  // a note\n}",
+            "line 2, column 3: not valid JSON: JSON has no comments",
+        ),
+        ("```json\n{}\n```", "Markdown fence"),
+        ("{“id_token”: {}}", "straight double quotes"),
+        ("", "it is empty"),
+    ] {
+        folder.write("request.json", request);
+        folder.run(FILTER).assert_says(1, &[cause]);
+    }
+}
+
+#[test]
 fn standard_input_may_be_in_any_encoding() {
     let folder = asking(&json!({"trust_framework": null}));
     let expected = folder.run(FILTER).json(0);
