@@ -5,6 +5,7 @@ mod clients;
 mod configuration;
 mod flow;
 mod foreign;
+mod interop;
 mod issuers;
 mod logout;
 mod plain_provider;
