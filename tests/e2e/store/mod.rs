@@ -29,6 +29,7 @@ macro_rules! on_stores {
 
 mod backend;
 mod contract;
+mod fixture;
 mod opening;
 mod tables;
 

@@ -3,7 +3,7 @@
 use serde_json::Value;
 use url::form_urlencoded;
 
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Params(pub(crate) Vec<(String, String)>);
 
 impl Params {

@@ -5,6 +5,7 @@
 
 mod authorize;
 mod habits;
+mod memory;
 mod mount;
 mod token;
 
@@ -60,7 +61,7 @@ struct State {
     received: Vec<Received>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 struct Grant {
     user: String,
     client: String,
