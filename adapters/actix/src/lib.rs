@@ -6,6 +6,8 @@
 )]
 
 mod middleware;
+#[cfg(feature = "relying-party")]
+mod presentation;
 #[cfg(feature = "provider")]
 mod provider;
 #[cfg(feature = "relying-party")]
@@ -13,6 +15,8 @@ mod relying_party;
 mod translate;
 
 pub use middleware::{Middleware, MiddlewareFuture, MiddlewareService};
+#[cfg(feature = "relying-party")]
+pub use presentation::{Presentation, Presented, presentation};
 #[cfg(feature = "provider")]
 pub use provider::{claims_provider, provider};
 #[cfg(feature = "relying-party")]

@@ -81,7 +81,7 @@ pub struct Optional<E>(pub Option<E>);
 #[derive(Clone, Debug)]
 pub struct Rejection(relying_party::Rejection);
 
-type Extracted<T> = Ready<Result<T, Rejection>>;
+pub(crate) type Extracted<T> = Ready<Result<T, Rejection>>;
 
 impl<T: DeserializeOwned> FromRequest for Verified<T> {
     type Error = Rejection;
@@ -123,7 +123,7 @@ impl FromRequest for Optional<Identity> {
     }
 }
 
-fn read<T>(
+pub(crate) fn read<T>(
     request: &HttpRequest,
     extract: impl FnOnce(&http::Extensions) -> Result<T, relying_party::Rejection>,
 ) -> Extracted<T> {

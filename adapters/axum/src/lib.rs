@@ -23,6 +23,8 @@
 //!
 //! In an `Option`, an extractor is `None` for what is absent and still rejects what is invalid.
 
+mod presentation;
+
 use std::ops::Deref;
 use std::{error, fmt};
 
@@ -31,6 +33,7 @@ use axum_core::extract::{FromRequestParts, OptionalFromRequestParts};
 use axum_core::response::{IntoResponse, Response};
 use claimlayer::relying_party::{self, extract};
 use http::request::Parts;
+pub use presentation::{Presentation, Presented};
 use serde::de::DeserializeOwned;
 
 /// Extracts the verified claims that met the layer's requirements, read into `T`.
