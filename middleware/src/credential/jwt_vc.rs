@@ -89,14 +89,13 @@ fn merge(mut payload: Members, vc: Members) -> Result<Unverified, Fault> {
     let named = Some(inner.issuer).filter(|issuer| !issuer.is_empty());
     let issuer = agreed("iss and vc.issuer", payload.text("iss")?, named)?;
     let (start, end) = payload.validity()?;
+    let sub = payload.text("sub")?;
     Ok(Unverified {
+        // `sub` names the holder. An ID token always has one, so none can bind a key of its own.
+        key: inner.key.filter(|_| sub.is_none()),
         issuer: required("iss", issuer)?,
         id: payload.text("jti")?.or(inner.id),
-        subject: agreed(
-            "sub and credentialSubject.id",
-            payload.text("sub")?,
-            inner.subject,
-        )?,
+        subject: agreed("sub and credentialSubject.id", sub, inner.subject)?,
         not_before: data_model::latest(start, inner.not_before),
         expires_at: data_model::earliest(end, inner.expires_at),
         ..inner

@@ -17,6 +17,7 @@ mod fault;
 mod format;
 pub(crate) mod jwt_vc;
 pub(crate) mod jwt_vp;
+mod kind;
 #[cfg(feature = "json-ld")]
 pub(crate) mod ldp;
 pub(crate) mod plain_jwt;
@@ -29,6 +30,7 @@ mod unverified;
 pub(crate) use draft::{Draft, Holder};
 pub(crate) use fault::Fault;
 pub use format::Format;
+pub use kind::Kind;
 #[cfg(feature = "json-ld")]
 pub use ldp::{Contexts, DataModel, Suite};
 pub use request::SourceFormat;

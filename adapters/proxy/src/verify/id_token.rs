@@ -21,7 +21,7 @@ pub(super) async fn verify(
     Ok(report)
 }
 
-fn element(element: &VerifiedElement) -> Value {
+pub(super) fn element(element: &VerifiedElement) -> Value {
     let mut shown = Map::new();
     shown.insert("issuer".to_owned(), json!(element.issuer()));
     shown.insert("source".to_owned(), json!(element.source()));

@@ -1,5 +1,7 @@
 //! `claimlayer verify`. Each kind of token has a module that turns it into a [`Report`].
 
+mod context;
+mod credential;
 mod id_token;
 mod report;
 mod trust;
@@ -7,26 +9,30 @@ mod trust;
 use std::path::PathBuf;
 use std::time::SystemTime;
 
+use claimlayer::credential::{Contexts, Kind};
+
 use claimlayer::fetch::FetchPolicy;
 use claimlayer::relying_party::{Verifier, VerifyError};
 use serde_json::json;
 
 use crate::input::{self, Input};
 use crate::outcome::{self, Stop};
+use context::Context;
 use report::Report;
 use trust::Trust;
 
-/// Verify an ID token, and show what it says.
+/// Verify an ID token, a credential or a presentation, and show what it says.
 ///
 /// Prints {"valid": true, ...} with the claims and exits 0, or prints {"valid": false, "error":
 /// ..., "message": ...} and exits 1. The error is a stable word, such as expired, bad_signature
 /// or untrusted_issuer.
 #[derive(clap::Args)]
 pub(crate) struct Verify {
-    /// A trusted issuer; repeatable. Without a file, its keys are discovered.
+    /// A trusted issuer, a URL or a DID; repeatable. Without a file, its keys are discovered.
     #[arg(long, value_name = "ISSUER[=JWKS_FILE]")]
     trust: Vec<Trust>,
-    /// The client ID that the token must be meant for.
+    /// Whom an ID token or a presentation must be meant for. With it, a credential that proves no
+    /// holder is refused.
     #[arg(long, value_name = "ID")]
     audience: Option<String>,
     /// The nonce that the token must hold.
@@ -35,6 +41,12 @@ pub(crate) struct Verify {
     /// The time to verify at, in RFC 3339 [default: the present].
     #[arg(long, value_name = "TIME", value_parser = input::time)]
     now: Option<SystemTime>,
+    /// Accept a credential or a claim source that needs a proof of its holder and has none.
+    #[arg(long)]
+    allow_bearer: bool,
+    /// A further JSON-LD context; repeatable. Contexts are never fetched.
+    #[arg(long, value_name = "URL=FILE", value_parser = Context::parse)]
+    context: Vec<Context>,
     /// Allow fetching from this machine, over http too.
     #[arg(long)]
     allow_loopback: bool,
@@ -65,7 +77,11 @@ impl Verify {
 
     /// Sends the text to the module of its kind.
     async fn verify(&self, verifier: &Verifier, text: &str) -> Result<Report, Failure> {
-        id_token::verify(self, verifier, text).await
+        match Kind::of(text) {
+            Some(Kind::Presentation) => credential::verify_presentation(self, verifier, text).await,
+            Some(_) => credential::verify(self, verifier, text).await,
+            None => id_token::verify(self, verifier, text).await,
+        }
     }
 
     fn verifier(&self) -> Result<Verifier, Stop> {
@@ -74,7 +90,9 @@ impl Verify {
                 "name an issuer to trust, with --trust ISSUER[=JWKS_FILE]",
             ));
         }
-        let mut verifier = Verifier::builder();
+        let contexts =
+            (self.context.iter()).try_fold(Contexts::new(), |all, one| one.add_to(all))?;
+        let mut verifier = Verifier::builder().contexts(contexts);
         for trust in &self.trust {
             verifier = verifier.trust(trust.load()?);
         }

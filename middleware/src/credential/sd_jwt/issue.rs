@@ -27,10 +27,7 @@ pub(crate) async fn issue(
         })
         .collect();
     let mut digests: Vec<_> = disclosures.iter().map(secret::sha256).collect();
-    digests.resize_with(
-        digests.len().max(1).next_multiple_of(DIGEST_BATCH),
-        secret::random,
-    );
+    digests.resize_with(digests.len().next_multiple_of(DIGEST_BATCH), secret::random);
     // Section 4.2.4.1: their order must not give away the claims' order.
     digests.sort_unstable();
 
@@ -40,8 +37,10 @@ pub(crate) async fn issue(
         draft.types.last().ok_or("an SD-JWT VC needs a type")?,
     );
     payload.set("cnf", &json!({"jwk": draft.holder.key}));
-    payload.set("_sd_alg", "sha-256");
-    payload.set("_sd", &digests);
+    if !digests.is_empty() {
+        payload.set("_sd_alg", "sha-256");
+        payload.set("_sd", &digests);
+    }
     let header = draft::header(&draft.issuer, signer, TYPE);
     let mut token = Jws::sign(signer, alg, header, payload.to_json().as_bytes()).await?;
     token.push('~');

@@ -1,5 +1,7 @@
 use std::fmt;
 
+use serde_json::Value;
+
 use crate::credential::Format;
 use crate::jose::{PublicKey, secret};
 use crate::relying_party::{ErrorKind, VerifyError};
@@ -78,6 +80,19 @@ impl<'a> Challenge<'a> {
         Self {
             audience,
             nonce: None,
+        }
+    }
+
+    /// An SD-JWT's issuer may limit whom it is shown to (RFC 9901, section 7.1).
+    pub(super) fn check_issuers_audience(&self, aud: Option<&Value>) -> Result<(), VerifyError> {
+        let ours = |named: &Value| named == self.audience;
+        match aud {
+            Some(Value::Array(many)) if many.iter().any(ours) => Ok(()),
+            one if one.is_none_or(ours) => Ok(()),
+            _ => {
+                let message = "the issuer meant the credential for another audience";
+                Err(VerifyError::new(ErrorKind::WrongAudience, message))
+            }
         }
     }
 

@@ -171,6 +171,7 @@ impl Verifier {
             return Err(VerifyError::new(ErrorKind::WrongKeyBinding, message));
         }
         let content = sd_jwt::read(disclosed).map_err(faults::read)?;
+        challenge.check_issuers_audience(content.claims.get("aud"))?;
         let signed = self
             .check_issuer(content, &Signature::Jws(&token.jws), options)
             .await?;

@@ -1,0 +1,46 @@
+use super::Format;
+use crate::jose::Jws;
+use crate::json::Object;
+
+/// What a text appears to be, for choosing how to verify it. It is no judgement on the text.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Kind {
+    /// A credential by itself.
+    Credential,
+    /// A presentation, or an SD-JWT with a key binding.
+    Presentation,
+}
+
+impl Kind {
+    /// `None` for anything else, such as an ID token.
+    pub fn of(text: &str) -> Option<Self> {
+        let text = text.trim();
+        let presented = match Format::of(text) {
+            Format::SdJwtVc => text
+                .rsplit('~')
+                .next()
+                .is_some_and(|last| last.contains('.')),
+            Format::LdpVc => {
+                let document = Object::parse(text.as_bytes())?;
+                let types = (document.get::<Vec<String>>("type"))
+                    .or_else(|| Some(vec![document.get("type")?]))?;
+                types.iter().any(|name| name == "VerifiablePresentation")
+            }
+            Format::JwtVc => {
+                let payload = Object::parse(&Jws::peek(text).ok()?.1)?;
+                // A self-issued ID token has `sub_jwk` too.
+                let plain = payload.has("sub_jwk") && !payload.has("aud");
+                let marked = ["vp", "vc", "credentialSubject"]
+                    .iter()
+                    .any(|name| payload.has(name));
+                (plain || marked).then(|| payload.has("vp"))?
+            }
+        };
+        Some(if presented {
+            Self::Presentation
+        } else {
+            Self::Credential
+        })
+    }
+}
