@@ -7,3 +7,7 @@ struct Readme;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/provider.md")]
 struct ProviderGuide;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/credentials.md")]
+struct CredentialsGuide;

@@ -8,6 +8,7 @@ mod support;
 
 mod assurance;
 mod bearer;
+mod credentials;
 mod fetch;
 mod login;
 mod provider;
