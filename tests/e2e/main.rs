@@ -14,3 +14,4 @@ mod login;
 mod provider;
 mod store;
 mod verifier;
+mod wallet;

@@ -1,0 +1,31 @@
+//! OpenID Connect Credential Provider.
+
+use super::*;
+
+#[tokio::test]
+async fn a_discovery_link_leads_to_a_credential_with_the_requested_claims() {
+    let issuer = Issuer::start().await;
+    let link = format!("openid://discovery?issuer={}", issuer.url());
+    for algorithm in [Algorithm::EdDSA, Algorithm::ES256K] {
+        let key = SigningKey::generate(algorithm).unwrap();
+        let wallet = Wallet::new(issuer.trusting().build().unwrap(), key).confidential_client(
+            "wallet",
+            REDIRECT_URI,
+            StandIn::secret_of("wallet"),
+        );
+        let offer = wallet.read_offer(&link).await.unwrap();
+        for format in [Format::JwtVc, Format::LdpVc] {
+            let login = wallet
+                .authorize_claims(&offer, format, &["given_name"])
+                .await;
+            let login = stored(&login.unwrap());
+            let callback = issuer.callback(login.url()).await;
+            let held = wallet.finish_claims(&login, &callback).await.unwrap();
+            assert_eq!(held.verified().format(), format);
+            let claims: Value = held.verified().claims().unwrap();
+            assert_eq!(claims, json!({"given_name": "Alice-Test"}));
+        }
+        let outcome = wallet.authorize_claims(&offer, Format::SdJwtVc, &[]).await;
+        assert_eq!(failure(outcome).kind(), ErrorKind::Unsupported);
+    }
+}

@@ -1,0 +1,175 @@
+//! Presentations, and answers as a self-issued provider.
+
+use std::sync::{Arc, Mutex};
+
+use axum::routing::post;
+use claimlayer::relying_party::{Challenge, CredentialOptions, ErrorKind as Cause};
+use claimlayer::wallet::Answer;
+use url::Url;
+
+use super::*;
+use crate::support::{Params, Port, payload_of};
+
+const SHOP: &str = "https://shop.example/callback";
+
+fn link(client_id: &str, wanted: Value, more: &[(&str, &str)]) -> String {
+    let claims = json!({"id_token": {"verifiable_presentation": {"credential_types": [wanted]}}});
+    let usual = [
+        ("response_type", "id_token"),
+        ("client_id", client_id),
+        ("nonce", "n-1"),
+        ("state", "s-1"),
+        ("claims", &claims.to_string()),
+    ];
+    Url::parse_with_params("openid://", usual.iter().chain(more))
+        .unwrap()
+        .into()
+}
+
+#[tokio::test]
+async fn a_presentation_in_each_format_is_good_for_one_audience_and_nonce() {
+    let issuer = Issuer::start().await;
+    let shop = issuer.trusting().build().unwrap();
+    for algorithm in [Algorithm::EdDSA, Algorithm::ES256] {
+        let wallet = Wallet::new(shop.clone(), SigningKey::generate(algorithm).unwrap());
+        for name in TYPES {
+            let held = issuer.credential(&wallet, name).await;
+            let text = wallet
+                .present(&held, &["given_name"], SHOP, "n-1")
+                .await
+                .unwrap();
+            let is_json_ld = name == "Diploma" && algorithm == Algorithm::EdDSA;
+            assert_eq!(text.starts_with('{'), is_json_ld);
+            let verify = |audience, nonce| {
+                shop.verify_presentation(
+                    &text,
+                    Challenge::new(audience, nonce),
+                    CredentialOptions::new(),
+                )
+            };
+            let presentation = verify(SHOP, "n-1").await.unwrap();
+            let claims: Value = presentation.credentials()[0].claims().unwrap();
+            assert_eq!(claims["given_name"], "Alice-Test");
+            assert_eq!(claims["birthdate"].is_null(), name == "Identity");
+            assert_eq!(
+                verify(SHOP, "n-2").await.unwrap_err().kind(),
+                Cause::WrongNonce
+            );
+            assert_eq!(
+                verify("other", "n-1").await.unwrap_err().kind(),
+                Cause::WrongAudience
+            );
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_selection_names_every_claim_that_would_be_seen() {
+    let issuer = Issuer::start().await;
+    let wallet = issuer.wallet();
+    let mut held = Vec::new();
+    for name in TYPES {
+        held.push(issuer.credential(&wallet, name).await);
+    }
+    let shown = |name: &str, given_name: Value| {
+        let wanted = json!({"type": name, "claims": {"given_name": given_name}});
+        let request = wallet.read_request(&link(SHOP, wanted, &[])).unwrap();
+        let selection = request.select(&held).map_err(|error| error.kind())?;
+        let mut names = Vec::from_iter(selection.disclosures().flat_map(|(_, names)| names));
+        names.sort();
+        Ok(names.join(" "))
+    };
+    let all = Ok("birthdate given_name".to_owned());
+    assert_eq!(shown("Identity", json!(null)), Ok("given_name".into()));
+    assert_eq!(shown("Passport", json!(null)), all);
+    assert_eq!(shown("urn:claimlayer:vocabulary#Diploma", json!(null)), all);
+    assert_eq!(
+        shown("https://other.example#Diploma", json!(null)),
+        Err(ErrorKind::NoMatch)
+    );
+    assert_eq!(
+        shown("Identity", json!({"value": "Bob-Test"})),
+        Err(ErrorKind::NoMatch)
+    );
+}
+
+#[tokio::test]
+async fn an_answer_goes_back_in_the_requested_mode() {
+    let issuer = Issuer::start().await;
+    let wallet = issuer.wallet();
+    let held = [issuer.credential(&wallet, "Passport").await];
+    let posted = Arc::new(Mutex::new(String::new()));
+    let inbox = posted.clone();
+    let receive = async move |form: String| {
+        *inbox.lock().unwrap() = form;
+        axum::Json(json!({"redirect_uri": "/next"}))
+    };
+    let shop = Port::free().serve_axum(axum::Router::new().route("/answers", post(receive)));
+    let client_id = format!("{}/answers", shop.url);
+
+    for mode in ["fragment", "form_post", "direct_post"] {
+        let link = link(&client_id, json!("Passport"), &[("response_mode", mode)]);
+        let request = wallet.read_request(&link).unwrap();
+        let params = match (
+            mode,
+            wallet
+                .answer(&request.select(&held).unwrap())
+                .await
+                .unwrap(),
+        ) {
+            ("fragment", Answer::Redirect(url)) => {
+                Params::parse(url.strip_prefix(&format!("{client_id}#")).unwrap())
+            }
+            ("form_post", Answer::Form { action, fields }) if action == client_id => {
+                let url = Url::parse_with_params(&action, fields).unwrap();
+                Params::parse(url.query().unwrap())
+            }
+            ("direct_post", Answer::Redirect(url)) if url == format!("{}/next", shop.url) => {
+                Params::parse(&*posted.lock().unwrap())
+            }
+            _ => panic!("a wrong answer for {mode}"),
+        };
+        assert_eq!(params.get("state"), Some("s-1"));
+        let claims = payload_of(params.get("id_token").unwrap());
+        assert_eq!(
+            (&claims["aud"], &claims["nonce"]),
+            (&json!(client_id), &json!("n-1"))
+        );
+        assert_eq!(claims["sub"], held[0].key().thumbprint());
+        assert_eq!(claims["_credential_types"], json!({"Passport": ["src1"]}));
+        assert_eq!(claims["_claim_sources"]["src1"]["format"], "vp_jwt");
+    }
+
+    let request = wallet
+        .read_request(&link(SHOP, json!("Passport"), &[]))
+        .unwrap();
+    let Answer::Redirect(url) = wallet.decline(&request).await.unwrap() else {
+        panic!("not a redirect");
+    };
+    assert_eq!(url, format!("{SHOP}#error=access_denied&state=s-1"));
+}
+
+#[tokio::test]
+async fn a_request_whose_answer_could_be_stolen_or_replayed_is_refused() {
+    let wallet = Issuer::start().await.wallet();
+    let wanted = || json!("Passport");
+    for link in [
+        link(
+            SHOP,
+            wanted(),
+            &[("redirect_uri", "https://thief.example/")],
+        ),
+        link(SHOP, wanted(), &[("client_id", "https://thief.example/")]),
+        link("http://shop.example/", wanted(), &[]),
+        link("https://shop.example@thief.example/", wanted(), &[]),
+        link("javascript:alert(1)", wanted(), &[]),
+        link(SHOP, wanted(), &[]).replace("nonce=", "other="),
+        link(SHOP, json!(7), &[]),
+    ] {
+        assert_eq!(
+            failure(wallet.read_request(&link)).kind(),
+            ErrorKind::BadLink,
+            "{link}"
+        );
+    }
+}
