@@ -11,3 +11,7 @@ struct ProviderGuide;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/credentials.md")]
 struct CredentialsGuide;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/wallet.md")]
+struct WalletGuide;
