@@ -61,6 +61,8 @@ pub use authorization::{HostReport, PendingRequest, PendingRequests};
 pub use builder::ProviderBuilder;
 pub use consent::{ConsentItem, ConsentPage, ConsentPrompt};
 pub use custodian::{HeldCredential, HeldType, Vault};
+#[cfg(feature = "relying-party")]
+pub use issuance::PresentationDemand;
 pub use issuance::{
     CredentialDisplay, CredentialOrder, CredentialSource, CredentialType, Dialect, IssuanceError,
     KeySetCertificate, Notification, NotificationEvent, Offer, OfferLink, Readiness,

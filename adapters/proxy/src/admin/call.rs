@@ -1,10 +1,8 @@
 //! What an admin route is given, and how it says no.
 
-#![allow(dead_code, reason = "no route reads a body yet")]
-
 use std::fmt::Display;
 
-use claimlayer::provider::Provider;
+use claimlayer::provider::{IssuanceError, Provider};
 use http::{Response, StatusCode};
 use http_body_util::{BodyExt, Limited};
 use hyper::body::Incoming;
@@ -69,5 +67,14 @@ impl Refusal {
 
     pub(super) fn to_response(&self) -> Response<Body> {
         Body::error(self.status, self.error, &self.description)
+    }
+}
+
+impl From<IssuanceError> for Refusal {
+    fn from(error: IssuanceError) -> Self {
+        match error {
+            IssuanceError::Invalid(description) => Self::invalid(description),
+            outage => Self::unavailable(outage),
+        }
     }
 }

@@ -1,7 +1,10 @@
 //! The admin listener: health and metrics for anyone who can reach it, the rest for its token.
 
+mod approvals;
 mod call;
+mod offers;
 mod prometheus;
+mod revocations;
 
 use std::path::PathBuf;
 
@@ -44,6 +47,9 @@ async fn route(method: &Method, path: &str, call: Call<'_>) -> Result<Value, Ref
             "issuer": call.provider.issuer(),
             "version": env!("CARGO_PKG_VERSION"),
         })),
+        ("POST", "/offers") => offers::create(call).await,
+        ("POST", "/approvals") => approvals::decide(call).await,
+        ("POST", "/revocations") => revocations::revoke(call).await,
         _ => Err(Refusal::new(
             StatusCode::NOT_FOUND,
             "not_found",

@@ -2,7 +2,7 @@
 
 mod provider;
 
-use claimlayer::jose::{Algorithm, Keys};
+use claimlayer::jose::Keys;
 use claimlayer::provider::RecordSource;
 use serde::Serialize;
 
@@ -43,7 +43,9 @@ impl Check {
             tracing::subscriber::with_default(tracing::subscriber::NoSubscriber::new(), || {
                 config.layer()
             })?;
-        let stand_in = || Keys::generate_for([Algorithm::ES256]).map_err(Stop::unable);
+        let stand_in = || Keys::generate().map_err(Stop::unable);
+        // The store is durable, but a check does not open it.
+        let layer = layer.dangerous_throwaway_status_lists();
         config.build(layer.keys(keys.clone().map_or_else(stand_in, Ok)?))?;
         config.listener_tls()?;
         if let Some(admin) = &config.admin {

@@ -13,6 +13,7 @@ pub(super) struct Client {
     pub(super) verified_claims: Vec<String>,
     evidence: bool,
     attachments: bool,
+    credentials: Vec<String>,
     consent: Consent,
 }
 
@@ -41,6 +42,7 @@ impl Client {
     fn policy(&self) -> ClientPolicy {
         let mut policy = ClientPolicy::new()
             .verified_claims(&self.verified_claims)
+            .credentials(&self.credentials)
             .evidence(self.evidence)
             .attachments(self.attachments)
             .consent(match self.consent {

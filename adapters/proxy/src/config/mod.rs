@@ -2,7 +2,9 @@
 
 mod claims;
 mod clients;
+mod credentials;
 mod discovery;
+mod issuance;
 mod limits;
 mod network;
 mod scopes;
@@ -18,6 +20,7 @@ use std::time::Duration;
 use claimlayer::provider::{Provider, ProviderBuilder};
 use serde::Deserialize;
 
+pub(crate) use credentials::Approval;
 pub(crate) use network::{Address, Network, Origin, Timeouts};
 pub(crate) use secret::Secret;
 
@@ -55,6 +58,10 @@ pub(crate) struct Config {
     clients: BTreeMap<String, clients::Client>,
     #[serde(default)]
     scopes: BTreeMap<String, scopes::Scope>,
+    #[serde(default)]
+    credentials: BTreeMap<String, credentials::Credential>,
+    #[serde(default)]
+    issuance: issuance::Issuance,
     #[serde(default)]
     discovery: discovery::Discovery,
     #[serde(default)]
@@ -103,6 +110,8 @@ impl Config {
         layer = discovery::apply(self, layer);
         layer = claims::apply(self, layer)?;
         layer = scopes::apply(self, layer)?;
+        layer = credentials::apply(self, layer)?;
+        layer = issuance::apply(self, layer)?;
         layer = clients::apply(self, layer)?;
         Ok(layer)
     }

@@ -67,6 +67,8 @@ pub struct CredentialType {
     pub(super) display: Vec<CredentialDisplay>,
     pub(super) schema: Option<String>,
     pub(super) manifest: Option<String>,
+    #[cfg(feature = "relying-party")]
+    pub(super) demand: Option<super::PresentationDemand>,
     #[cfg(feature = "json-ld")]
     pub(super) suite: Suite,
     #[cfg(feature = "json-ld")]
@@ -111,6 +113,8 @@ impl CredentialType {
             display: Vec::new(),
             schema: None,
             manifest: None,
+            #[cfg(feature = "relying-party")]
+            demand: None,
             #[cfg(feature = "json-ld")]
             suite: Suite::Ed25519Signature2020,
             #[cfg(feature = "json-ld")]
@@ -217,6 +221,15 @@ impl CredentialType {
             || (self.is_user_info() && USER_INFO_ALIASES.contains(&name))
     }
 
+    /// The types of which one must be presented first, if any must.
+    pub(super) fn demanded_types(&self) -> Option<&[String]> {
+        #[cfg(feature = "relying-party")]
+        if let Some(demand) = &self.demand {
+            return Some(&demand.types);
+        }
+        None
+    }
+
     pub(super) fn may_defer(&self) -> bool {
         self.manual_approval || self.source.is_some()
     }
@@ -227,6 +240,9 @@ impl CredentialType {
         }
         if (self.schema.as_ref()).is_some_and(|uri| Url::parse(uri).is_err()) {
             return Err("has a schema that is not an absolute URI".into());
+        }
+        if self.demanded_types().is_some_and(<[_]>::is_empty) {
+            return Err("demands a presentation of no type; list those that will do".into());
         }
         if self.is_user_info() {
             return match self.format == Format::JwtVc && self.claims.is_empty() && !self.may_defer() {

@@ -13,6 +13,7 @@ use super::issue::{self, Order};
 use super::refusal::{Problem, Refusal, invalid_token, voided};
 use super::request::Body;
 use super::securing::Encoding;
+use super::source::Presented;
 use super::{endpoint, ledger};
 use crate::credential::Holder;
 use crate::jose::{PublicKey, secret};
@@ -160,7 +161,7 @@ impl Transaction {
             epoch: Some(self.epoch),
         };
         let filling = match verdict {
-            Verdict::Approved => issue::fill(cx, &order).await?,
+            Verdict::Approved => issue::fill(cx, &order, &Presented::default()).await?,
             _ => None,
         };
         let Some(filling) = filling else {

@@ -7,9 +7,11 @@ use super::access::{Access, Origin};
 use super::catalog::Selector;
 use super::dialect::{Delivery, Dialect};
 use super::issue::{self, Issued, Order};
+use super::proof::Proven;
 use super::refusal::{Problem, Refusal, invalid_token};
 use super::request::{BATCH_SIZE, Body, CredentialRequest};
 use super::securing::Encoding;
+use super::source::Presented;
 use super::{CredentialType, deferred, notification, proof};
 use crate::credential::Holder;
 use crate::provider::Context;
@@ -51,7 +53,9 @@ async fn answer(
     }
     let permit = access.permit(kind)?;
     check_count(kind, &request)?;
-    let mut holders = proof::verify_all(cx, access, dialect, &request.proofs).await?;
+    let proven = proof::verify_all(cx, access, dialect, &request.proofs).await?;
+    let presented = presented(cx, kind, body, &proven, &access.subject).await?;
+    let mut holders = proven.holders;
     if kind.is_user_info() {
         // Its specification knows no other DID method.
         holders = (holders.into_iter())
@@ -69,12 +73,15 @@ async fn answer(
         approved: permit.approved,
         epoch: Some(access.epoch),
     };
-    let issued = match kind.is_user_info() {
-        true => Some(issue::sign(cx, &order, access.userinfo(cx).await?).await?),
-        false => issue::issue(cx, &order).await?,
+    let filling = match kind.is_user_info() {
+        true => Some(access.userinfo(cx).await?),
+        false => issue::fill(cx, &order, &presented).await?,
     };
-    Ok(match issued {
-        Some(issued) => deliver(cx, dialect, format, &order, &issued),
+    Ok(match filling {
+        Some(filling) => {
+            let issued = issue::sign(cx, &order, filling).await?;
+            deliver(cx, dialect, format, &order, &issued)
+        }
         None => dialect.put_off(cx, &deferred::begin(cx, dialect, format, &order).await?),
     })
 }
@@ -93,6 +100,29 @@ pub(super) fn deliver(
         notification_id: notification::id(cx, order, issued),
     };
     dialect.deliver(cx, &delivery)
+}
+
+/// The presentation that the type demands, verified.
+#[cfg_attr(not(feature = "relying-party"), allow(unused_variables))]
+async fn presented(
+    cx: &Context,
+    kind: &CredentialType,
+    body: &Body,
+    proven: &Proven,
+    subject: &str,
+) -> Result<Presented, Refusal> {
+    #[cfg(feature = "relying-party")]
+    if let Some(demand) = &kind.demand {
+        let text = demand.find(body)?;
+        let (1, Some(nonce)) = (proven.nonces.len(), proven.nonces.first()) else {
+            return Err(
+                Problem::BadProof.because("beside a presentation, all proofs need the same nonce")
+            );
+        };
+        let presentation = Some(demand.verify(cx, &text, &nonce.0, subject).await?);
+        return Ok(Presented { presentation });
+    }
+    Ok(Presented::default())
 }
 
 fn check_count(kind: &CredentialType, request: &CredentialRequest) -> Result<(), Refusal> {

@@ -4,6 +4,7 @@ use serde_json::value::RawValue;
 
 use super::refusal::{Problem, Refusal, voided};
 use super::securing::{self, Encoding};
+use super::source::Presented;
 use super::status::Entry;
 use super::{CredentialOrder, CredentialSource, CredentialType, Readiness, ledger};
 use crate::credential::{Draft, Holder};
@@ -48,7 +49,11 @@ pub(in crate::provider) async fn issue(
     cx: &Context,
     order: &Order<'_>,
 ) -> Result<Option<Vec<Issued>>, Refusal> {
-    match fill(cx, order).await? {
+    if order.kind.demanded_types().is_some() {
+        let why = "it needs a presentation, which only the credential endpoint takes";
+        return Err(Problem::Denied.because(why));
+    }
+    match fill(cx, order, &Presented::default()).await? {
         Some(filling) => sign(cx, order, filling).await.map(Some),
         None => Ok(None),
     }
@@ -65,12 +70,16 @@ impl Order<'_> {
 }
 
 /// `None` if the claims are not ready yet.
-pub(super) async fn fill(cx: &Context, order: &Order<'_>) -> Result<Option<Filling>, Refusal> {
+pub(super) async fn fill(
+    cx: &Context,
+    order: &Order<'_>,
+    presented: &Presented,
+) -> Result<Option<Filling>, Refusal> {
     if order.needs_approval() {
         return Ok(None);
     }
     let claims = match &order.kind.source {
-        Some(source) => from_source(cx, order, &**source).await?,
+        Some(source) => from_source(cx, &CredentialOrder { order, presented }, &**source).await?,
         None => Some(from_records(cx, order).await?),
     };
     Ok(claims.map(|claims| Filling {
@@ -101,11 +110,11 @@ async fn from_records(cx: &Context, order: &Order<'_>) -> Result<Object, Refusal
 
 async fn from_source(
     cx: &Context,
-    order: &Order<'_>,
+    asked: &CredentialOrder<'_>,
     source: &dyn CredentialSource,
 ) -> Result<Option<Object>, Refusal> {
     let patience = cx.limits.patience;
-    let readiness = (tokio::time::timeout(patience, source.claims(&CredentialOrder(order))).await)
+    let readiness = (tokio::time::timeout(patience, source.claims(asked)).await)
         .unwrap_or_else(|_| Err(format!("no answer within the limit of {patience:?}").into()))
         .map_err(|cause| Failure::unavailable("the credential source", cause))?;
     let given = match readiness {
@@ -114,7 +123,7 @@ async fn from_source(
         Readiness::Refused(reason) => return Err(Problem::Denied.because(reason)),
     };
     let mut claims = Object::default();
-    for name in order.permitted_claims() {
+    for name in asked.order.permitted_claims() {
         if let Some(value) = given.get(name) {
             claims.set(name, value);
         }

@@ -105,6 +105,9 @@ fn configuration(cx: &Context, kind: &CredentialType) -> Value {
         "display": display(kind),
         "credential_metadata": {"display": display(kind)},
     });
+    if let Some(types) = kind.demanded_types() {
+        entry["presentation_required"] = json!({"credential_types": types});
+    }
     let mut path = Vec::new();
     if kind.format == Format::SdJwtVc {
         entry["vct"] = json!(kind.name);

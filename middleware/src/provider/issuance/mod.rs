@@ -21,6 +21,8 @@ mod nonce;
 mod notification;
 mod offer;
 mod pre_authorized;
+#[cfg(feature = "relying-party")]
+mod presentation;
 mod proof;
 pub(super) mod refusal;
 mod request;
@@ -44,6 +46,8 @@ pub(super) use metadata::extend_discovery;
 pub use notification::{Notification, NotificationEvent};
 pub use offer::{Offer, OfferLink};
 pub(super) use pre_authorized::intercept as intercept_pre_authorized;
+#[cfg(feature = "relying-party")]
+pub use presentation::PresentationDemand;
 pub(super) use settings::{Settings, Surroundings};
 pub use signed_key_set::KeySetCertificate;
 pub(super) use signed_key_set::{serve as serve_signed_key_set, vary as vary_key_set};

@@ -22,7 +22,7 @@ const SPENT_LIFETIME: Duration = Duration::from_secs(900);
 
 /// A nonce of ours that has not expired. It may have been spent.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Nonce(String);
+pub(super) struct Nonce(pub(super) String);
 
 #[derive(Serialize, Deserialize)]
 struct Spent;

@@ -41,13 +41,19 @@ struct Expected<'a> {
     now: f64,
 }
 
+/// The keys that a request has proven, and the nonces that it has spent on that.
+pub(super) struct Proven {
+    pub(super) holders: Vec<Holder>,
+    pub(super) nonces: BTreeSet<Nonce>,
+}
+
 /// Verifies each proof, then spends their nonces. The proofs of a batch may share one.
 pub(super) async fn verify_all(
     cx: &Context,
     access: &Access,
     dialect: Dialect,
     proofs: &[String],
-) -> Result<Vec<Holder>, Refusal> {
+) -> Result<Proven, Refusal> {
     let expected = Expected {
         rules: dialect.wire().rules(),
         issuer: cx.issuer.as_str(),
@@ -73,7 +79,7 @@ pub(super) async fn verify_all(
     for nonce in &nonces {
         nonce.spend(cx).await?;
     }
-    Ok(holders)
+    Ok(Proven { holders, nonces })
 }
 
 impl Expected<'_> {

@@ -23,6 +23,8 @@ pub(in crate::provider) enum Problem {
     Priming,
     BadProof,
     BadNonce,
+    PresentationRequired,
+    BadPresentation,
     Denied,
     UnknownTransaction,
 }
@@ -34,7 +36,14 @@ impl Problem {
 
     /// Whether the wallet's next step is to sign something afresh.
     pub(super) fn calls_for_nonce(self) -> bool {
-        matches!(self, Self::Priming | Self::BadProof | Self::BadNonce)
+        matches!(
+            self,
+            Self::Priming
+                | Self::BadProof
+                | Self::BadNonce
+                | Self::PresentationRequired
+                | Self::BadPresentation
+        )
     }
 }
 

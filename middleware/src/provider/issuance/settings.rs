@@ -192,6 +192,12 @@ fn check_type(
     if !kind.is_user_info() && kind.source.is_none() && !around.has_records {
         return Err("has nothing to be filled from; call records(), or give it a source".into());
     }
+    #[cfg(feature = "relying-party")]
+    if !around.has_records && (kind.demand.as_ref()).is_some_and(|it| !it.matching.is_empty()) {
+        return Err(
+            "compares a presentation with records, and there are none; call records()".into(),
+        );
+    }
     for other in earlier.iter() {
         if other.name == kind.name {
             return Err("is defined twice".into());

@@ -20,7 +20,17 @@ pub trait CredentialSource: Send + Sync + 'static {
 }
 
 /// What a [`CredentialSource`] is asked for.
-pub struct CredentialOrder<'a>(pub(super) &'a Order<'a>);
+pub struct CredentialOrder<'a> {
+    pub(super) order: &'a Order<'a>,
+    pub(super) presented: &'a Presented,
+}
+
+/// What came with a request beside its key proofs.
+#[derive(Default)]
+pub(super) struct Presented {
+    #[cfg(feature = "relying-party")]
+    pub(super) presentation: Option<crate::relying_party::Presentation>,
+}
 
 /// The answer of a [`CredentialSource`].
 #[non_exhaustive]
@@ -36,27 +46,27 @@ pub enum Readiness {
 impl CredentialOrder<'_> {
     /// The name of the credential type.
     pub fn credential(&self) -> &str {
-        &self.0.kind.name
+        &self.order.kind.name
     }
 
     /// The person, as the provider's `sub` or as the offer named them.
     pub fn subject(&self) -> &str {
-        self.0.subject
+        self.order.subject
     }
 
     /// The wallet's `client_id`. A wallet that came with a pre-authorized code has none.
     pub fn client_id(&self) -> Option<&str> {
-        self.0.client_id
+        self.order.client_id
     }
 
     /// The names of the claims that the credential may hold.
     pub fn claims(&self) -> &[String] {
-        self.0.claims
+        self.order.claims
     }
 
     /// The [context](super::Offer::context) of the offer that led here.
     pub fn context(&self) -> Option<&str> {
-        self.0.context
+        self.order.context
     }
 }
 

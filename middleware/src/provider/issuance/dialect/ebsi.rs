@@ -40,6 +40,8 @@ impl Wire for Ebsi {
             Problem::UnsupportedFormat => "unsupported_credential_format",
             Problem::Priming => "missing_proof",
             Problem::BadProof | Problem::BadNonce => "invalid_or_missing_proof",
+            Problem::PresentationRequired => "presentation_required",
+            Problem::BadPresentation => "invalid_presentation",
             Problem::Denied => "credential_request_denied",
             Problem::UnknownTransaction => "invalid_token",
         }

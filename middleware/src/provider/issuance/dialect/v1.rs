@@ -72,6 +72,8 @@ impl Wire for V1 {
             Problem::Encryption => "invalid_encryption_parameters",
             Problem::Priming | Problem::BadProof => "invalid_proof",
             Problem::BadNonce => "invalid_nonce",
+            Problem::PresentationRequired => "presentation_required",
+            Problem::BadPresentation => "invalid_presentation",
             Problem::Denied => "credential_request_denied",
             Problem::UnknownTransaction => "invalid_transaction_id",
         }

@@ -1,0 +1,147 @@
+//! The `[credentials.NAME]` tables.
+
+use claimlayer::credential::Format;
+use claimlayer::provider::{
+    CredentialDisplay, CredentialType, PresentationDemand, ProviderBuilder,
+};
+use claimlayer::relying_party::Verifier;
+use serde::Deserialize;
+
+use super::{Config, Seconds};
+use crate::outcome::Stop;
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Credential {
+    format: Option<Format>,
+    claims: Vec<String>,
+    trust_frameworks: Vec<String>,
+    approval: Approval,
+    lifetime_seconds: Option<Seconds>,
+    schema: Option<String>,
+    manifest_id: Option<String>,
+    suite: Option<String>,
+    data_model: Option<String>,
+    display: Vec<Display>,
+    presentation: Option<Presentation>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Approval {
+    #[default]
+    Automatic,
+    Manual,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Display {
+    name: String,
+    locale: Option<String>,
+    description: Option<String>,
+    logo: Option<String>,
+    background_color: Option<String>,
+    text_color: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Presentation {
+    issuers: Vec<String>,
+    types: Vec<String>,
+    subject_claim: Option<String>,
+    #[serde(default)]
+    matching: Vec<String>,
+}
+
+pub(super) fn apply(config: &Config, mut layer: ProviderBuilder) -> Result<ProviderBuilder, Stop> {
+    for (name, credential) in &config.credentials {
+        layer = layer.credential(credential.to_type(config, name)?);
+    }
+    Ok(layer)
+}
+
+impl Credential {
+    fn to_type(&self, config: &Config, name: &str) -> Result<CredentialType, Stop> {
+        let fault = |key: &str, cause: &dyn std::fmt::Display| {
+            config.fault(format_args!("credentials.{name}.{key}"), cause)
+        };
+        let mut kind = match (name, self.format) {
+            ("UserInfoCredential", None | Some(Format::JwtVc)) => CredentialType::user_info(),
+            (_, Some(format)) => CredentialType::new(name, format),
+            (_, None) => return Err(fault("format", &"set dc+sd-jwt, jwt_vc_json or ldp_vc")),
+        };
+        if config.claims.is_none() && !self.claims.is_empty() {
+            let cause = "there are no records to take them from; add [claims] with a file or a url";
+            return Err(fault("claims", &cause));
+        }
+        if self.format != Some(Format::LdpVc) && (self.suite.is_some() || self.data_model.is_some())
+        {
+            return Err(fault("format", &"suite and data_model go only with ldp_vc"));
+        }
+        kind = kind
+            .claims(&self.claims)
+            .trust_frameworks(&self.trust_frameworks);
+        if self.approval == Approval::Manual {
+            kind = kind.manual_approval();
+        }
+        if let Some(lifetime) = self.lifetime_seconds {
+            kind = kind.lifetime(lifetime.into());
+        }
+        if let Some(uri) = &self.schema {
+            kind = kind.schema(uri);
+        }
+        if let Some(id) = &self.manifest_id {
+            kind = kind.manifest(id);
+        }
+        if let Some(suite) = &self.suite {
+            kind = kind.suite(suite.parse().map_err(|cause| fault("suite", &cause))?);
+        }
+        if let Some(model) = &self.data_model {
+            kind = kind.data_model(model.parse().map_err(|cause| fault("data_model", &cause))?);
+        }
+        if let Some(presentation) = &self.presentation {
+            kind = kind.requires_presentation(presentation.to_demand(config, name)?);
+        }
+        Ok((self.display.iter().map(Display::to_display)).fold(kind, CredentialType::display))
+    }
+}
+
+impl Display {
+    pub(super) fn to_display(&self) -> CredentialDisplay {
+        type Setter = fn(CredentialDisplay, String) -> CredentialDisplay;
+        let members: [(_, Setter); 5] = [
+            (&self.locale, CredentialDisplay::locale),
+            (&self.description, CredentialDisplay::description),
+            (&self.logo, CredentialDisplay::logo),
+            (&self.background_color, CredentialDisplay::background_color),
+            (&self.text_color, CredentialDisplay::text_color),
+        ];
+        let mut display = CredentialDisplay::new(&self.name);
+        for (value, set) in members {
+            display = value.iter().cloned().fold(display, set);
+        }
+        display
+    }
+}
+
+impl Presentation {
+    fn to_demand(&self, config: &Config, name: &str) -> Result<PresentationDemand, Stop> {
+        let mut policy = config.fetch_policy()?;
+        // Only an issuer on loopback may use http, and that is a trial on one machine.
+        if config.issuer.starts_with("http:") {
+            policy = policy.dangerous_allow_loopback();
+        }
+        let verifier = Verifier::builder().fetch_policy(policy);
+        let verifier = (self.issuers.iter()).fold(verifier, |it, issuer| it.trust(issuer.as_str()));
+        let verifier = verifier.build().map_err(|cause| {
+            config.fault(
+                format_args!("credentials.{name}.presentation.issuers"),
+                cause,
+            )
+        })?;
+        let demand = PresentationDemand::new(verifier, &self.types).matching(&self.matching);
+        Ok((self.subject_claim.iter()).fold(demand, PresentationDemand::subject_claim))
+    }
+}

@@ -1,0 +1,65 @@
+//! The `[issuance]` table.
+
+use std::path::PathBuf;
+
+use claimlayer::jose::SigningKey;
+use claimlayer::provider::{KeySetCertificate, ProviderBuilder};
+use serde::Deserialize;
+
+use super::credentials::Display;
+use super::{Config, Seconds};
+use crate::outcome::Stop;
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Issuance {
+    algorithm: Option<String>,
+    deferral_seconds: Option<Seconds>,
+    status_max_age_seconds: Option<Seconds>,
+    display: Vec<Display>,
+    key_set_cert: Option<PathBuf>,
+    key_set_key: Option<PathBuf>,
+    key_set_lifetime_seconds: Option<Seconds>,
+}
+
+pub(super) fn apply(config: &Config, mut layer: ProviderBuilder) -> Result<ProviderBuilder, Stop> {
+    let settings = &config.issuance;
+    if let Some(name) = &settings.algorithm {
+        let algorithm = name.parse();
+        layer = layer.credential_algorithm(
+            algorithm.map_err(|cause| config.fault("issuance.algorithm", cause))?,
+        );
+    }
+    if let Some(lifetime) = settings.deferral_seconds {
+        layer = layer.deferral_lifetime(lifetime.into());
+    }
+    if let Some(age) = settings.status_max_age_seconds {
+        layer = layer.status_max_age(age.into());
+    }
+    if let Some(certificate) = settings.certificate(config)? {
+        layer = layer.signed_key_set(certificate);
+    }
+    let displays = settings.display.iter().map(Display::to_display);
+    Ok(displays.fold(layer, ProviderBuilder::issuer_display))
+}
+
+impl Issuance {
+    fn certificate(&self, config: &Config) -> Result<Option<KeySetCertificate>, Stop> {
+        const CERT: &str = "issuance.key_set_cert";
+        const KEY: &str = "issuance.key_set_key";
+        let (chain, key) = match (&self.key_set_cert, &self.key_set_key) {
+            (Some(chain), Some(key)) => (config.read(CERT, chain)?, config.read(KEY, key)?),
+            (None, None) => return Ok(None),
+            (Some(_), None) => return Err(config.fault(KEY, "it is needed with key_set_cert")),
+            (None, Some(_)) => return Err(config.fault(CERT, "it is needed with key_set_key")),
+        };
+        let signer = SigningKey::from_pem(key.text())
+            .map_err(|cause| config.fault(KEY, key.fault(cause)))?;
+        let certificate = KeySetCertificate::new(chain.text(), signer)
+            .map_err(|cause| config.fault(CERT, chain.fault(cause)))?;
+        Ok(Some(match self.key_set_lifetime_seconds {
+            Some(lifetime) => certificate.lifetime(lifetime.into()),
+            None => certificate,
+        }))
+    }
+}
