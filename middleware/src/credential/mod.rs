@@ -25,6 +25,8 @@ pub(crate) mod request;
 pub(crate) mod sd_jwt;
 pub(crate) mod signed_key_set;
 pub(crate) mod status_list;
+#[cfg(test)]
+mod tests;
 mod unverified;
 
 pub(crate) use draft::{Draft, Holder};

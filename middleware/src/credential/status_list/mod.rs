@@ -5,6 +5,8 @@ mod published;
 mod reference;
 
 pub(crate) use bits::Bits;
+#[cfg(test)]
+pub(crate) use bits::Statuses;
 pub(crate) use published::{ListFault, Published, Status, is_list};
 pub(crate) use reference::{Mechanism, Position, Purpose, Reference};
 use serde_json::json;
