@@ -161,7 +161,7 @@ impl Transaction {
             epoch: Some(self.epoch),
         };
         let filling = match verdict {
-            Verdict::Approved => issue::fill(cx, &order, &Presented::default()).await?,
+            Verdict::Approved => issue::fill(cx, &order, &Presented::BEFORE_DEFERRAL).await?,
             _ => None,
         };
         let Some(filling) = filling else {

@@ -120,7 +120,10 @@ async fn presented(
             );
         };
         let presentation = Some(demand.verify(cx, &text, &nonce.0, subject).await?);
-        return Ok(Presented { presentation });
+        return Ok(Presented {
+            meets_demand: true,
+            presentation,
+        });
     }
     Ok(Presented::default())
 }

@@ -44,21 +44,6 @@ pub(in crate::provider) struct Issued {
     pub(super) entry: Entry,
 }
 
-/// Issues a credential for each holder. `None` if they are not ready yet.
-pub(in crate::provider) async fn issue(
-    cx: &Context,
-    order: &Order<'_>,
-) -> Result<Option<Vec<Issued>>, Refusal> {
-    if order.kind.demanded_types().is_some() {
-        let why = "it needs a presentation, which only the credential endpoint takes";
-        return Err(Problem::Denied.because(why));
-    }
-    match fill(cx, order, &Presented::default()).await? {
-        Some(filling) => sign(cx, order, filling).await.map(Some),
-        None => Ok(None),
-    }
-}
-
 impl Order<'_> {
     pub(super) fn needs_approval(&self) -> bool {
         self.kind.manual_approval && !self.approved
@@ -75,6 +60,10 @@ pub(super) async fn fill(
     order: &Order<'_>,
     presented: &Presented,
 ) -> Result<Option<Filling>, Refusal> {
+    if order.kind.demanded_types().is_some() && !presented.meets_demand {
+        let why = "it needs a presentation, which only the credential endpoint takes";
+        return Err(Problem::Denied.because(why));
+    }
     if order.needs_approval() {
         return Ok(None);
     }
@@ -131,7 +120,8 @@ async fn from_source(
     Ok(Some(claims))
 }
 
-/// Nothing is returned that a revocation of its subject could not find.
+/// Issues a credential for each holder. Nothing is returned that
+/// a revocation of its subject could not find.
 pub(super) async fn sign(
     cx: &Context,
     order: &Order<'_>,

@@ -28,6 +28,8 @@ pub struct CredentialOrder<'a> {
 /// What came with a request beside its key proofs.
 #[derive(Default)]
 pub(super) struct Presented {
+    /// The presentation that the type demands was verified, now or before the request was deferred.
+    pub(super) meets_demand: bool,
     #[cfg(feature = "relying-party")]
     pub(super) presentation: Option<crate::relying_party::Presentation>,
 }
@@ -94,4 +96,12 @@ impl fmt::Debug for Readiness {
             Self::Refused(_) => "Refused(..)",
         })
     }
+}
+
+impl Presented {
+    pub(super) const BEFORE_DEFERRAL: Self = Self {
+        meets_demand: true,
+        #[cfg(feature = "relying-party")]
+        presentation: None,
+    };
 }

@@ -115,7 +115,9 @@ impl HolderRequest {
             Refusal::Request(_, why) => denied(&why),
             Refusal::Other(failure) => failure,
         };
-        let filling = issue::fill(cx, &order).await.map_err(in_words)?;
+        let filling = issue::fill(cx, &order, &Default::default())
+            .await
+            .map_err(in_words)?;
         let mut filling = filling.ok_or_else(|| {
             denied("the credential is not ready, and this flow cannot defer it; use OpenID4VCI")
         })?;
