@@ -10,6 +10,7 @@ mod logs;
 mod outcome;
 mod records;
 mod serve;
+mod sources;
 mod verify;
 
 use std::process::ExitCode;

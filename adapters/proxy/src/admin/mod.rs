@@ -1,6 +1,7 @@
 //! The admin listener: health and metrics for anyone who can reach it, the rest for its token.
 
 mod approvals;
+mod assertions;
 mod call;
 mod offers;
 mod prometheus;
@@ -43,6 +44,7 @@ pub(crate) struct Admin {
 /// The routes behind the token. Each has a module with one function from a [`Call`] to JSON.
 async fn route(method: &Method, path: &str, call: Call<'_>) -> Result<Value, Refusal> {
     match (method.as_str(), path) {
+        ("POST", "/assertions") => assertions::sign(call).await,
         ("GET", "/status") => Ok(json!({
             "issuer": call.provider.issuer(),
             "version": env!("CARGO_PKG_VERSION"),

@@ -48,6 +48,11 @@ impl Config {
         ))
     }
 
+    /// How long to wait for claim sources and the vault: as long as for records.
+    pub(super) fn lookup_timeout(&self) -> Duration {
+        Seconds::or(self.claims.as_ref().and_then(|it| it.timeout_seconds), 5)
+    }
+
     pub(crate) fn record_file(&self) -> Option<PathBuf> {
         Some(self.path(self.claims.as_ref()?.file.as_ref()?))
     }

@@ -9,6 +9,7 @@ mod limits;
 mod network;
 mod scopes;
 mod secret;
+mod sources;
 mod store;
 
 use std::collections::BTreeMap;
@@ -52,8 +53,15 @@ pub(crate) struct Config {
     keys: Option<PathBuf>,
     code_lifetime_seconds: Option<Seconds>,
     grant_lifetime_seconds: Option<Seconds>,
+    source_token_lifetime_seconds: Option<Seconds>,
 
     claims: Option<claims::Claims>,
+    sources: Option<sources::Location>,
+    vault: Option<sources::Location>,
+    #[serde(default)]
+    held_types: BTreeMap<String, sources::HeldType>,
+    #[serde(default)]
+    held_contexts: BTreeMap<String, PathBuf>,
     #[serde(default)]
     clients: BTreeMap<String, clients::Client>,
     #[serde(default)]
@@ -109,6 +117,7 @@ impl Config {
         layer = limits::apply(self, layer);
         layer = discovery::apply(self, layer);
         layer = claims::apply(self, layer)?;
+        layer = sources::apply(self, layer)?;
         layer = scopes::apply(self, layer)?;
         layer = credentials::apply(self, layer)?;
         layer = issuance::apply(self, layer)?;

@@ -8,6 +8,7 @@ use claimlayer::{BoxError, async_trait};
 use http::{StatusCode, header};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::Deserialize;
+use serde_json::Value;
 use url::{Position, Url};
 
 use crate::config::Secret;
@@ -52,13 +53,34 @@ impl RecordService {
         }
     }
 
-    async fn fetch(&self, url: Url) -> Result<Option<Vec<u8>>, BoxError> {
+    /// The service's answer about a subject, to a GET, or to a POST of `query`. `None` for a 404.
+    pub(crate) async fn about(
+        &self,
+        subject: &str,
+        query: Option<Value>,
+    ) -> Result<Option<Input>, BoxError> {
+        let Some(url) = self.url.of(subject) else {
+            tracing::warn!(
+                "a subject that is empty or only dots cannot stand in a path, so it has no records"
+            );
+            return Ok(None);
+        };
+        let body = self.fetch(url, query).await?;
+        Ok((body.map(|body| Input::decode("its answer", body))).transpose()?)
+    }
+
+    async fn fetch(&self, url: Url, query: Option<Value>) -> Result<Option<Vec<u8>>, BoxError> {
         let failed = |error: reqwest::Error| match error.is_timeout() {
             true => format!("it did not answer within {:?}", self.timeout),
             false => root_cause(&error.without_url()),
         };
+        let request = match query {
+            Some(query) => (self.client.post(url).body(query.to_string()))
+                .header(header::CONTENT_TYPE, "application/json"),
+            None => self.client.get(url),
+        };
         let mut request =
-            (self.client.get(url).timeout(self.timeout)).header(header::ACCEPT, "application/json");
+            (request.timeout(self.timeout)).header(header::ACCEPT, "application/json");
         if let Some(token) = &self.token {
             request = request.bearer_auth(token.expose());
         }
@@ -67,7 +89,9 @@ impl RecordService {
             StatusCode::OK => {}
             StatusCode::NOT_FOUND => return Ok(None),
             status @ (StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN) => {
-                return Err(format!("it answered {status}; check claims.token").into());
+                return Err(
+                    format!("it answered {status}; check the token that is set for it").into(),
+                );
             }
             status => return Err(format!("it answered {status}, not 200 or 404").into()),
         }
@@ -86,16 +110,10 @@ impl RecordService {
 #[async_trait]
 impl RecordSource for RecordService {
     async fn records(&self, subject: &str) -> Result<Vec<Record>, BoxError> {
-        let Some(url) = self.url.of(subject) else {
-            tracing::warn!(
-                "a subject that is empty or only dots cannot stand in a path, so it has no records"
-            );
+        let Some(answer) = self.about(subject, None).await? else {
             return Ok(Vec::new());
         };
-        let Some(body) = self.fetch(url).await? else {
-            return Ok(Vec::new());
-        };
-        let (records, errors) = Record::list(Input::decode("its answer", body)?.json()?);
+        let (records, errors) = Record::list(answer.json()?);
         for error in errors {
             tracing::warn!("skipped a record from the service: {error}");
         }
