@@ -4,6 +4,7 @@ mod bad_input;
 mod consent;
 mod cooperative;
 mod crossing;
+mod custodian;
 mod discovery;
 mod failing_closed;
 mod foreign;
