@@ -15,3 +15,11 @@ struct CredentialsGuide;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/wallet.md")]
 struct WalletGuide;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/claim-sources.md")]
+struct ClaimSourcesGuide;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/custodian.md")]
+struct CustodianGuide;
