@@ -16,7 +16,7 @@ import { createVerifiableCredentialJwt, verifyCredential, verifyPresentation } f
 import { startSite } from './support/index.js';
 
 const V1 = 'https://www.w3.org/2018/credentials/v1';
-const INTEGRITY = 'https://w3id.org/security/data-integrity/v2';
+const V2 = 'https://www.w3.org/ns/credentials/v2';
 const TERMS = 'https://vocabulary.example/card/v1';
 const CARD_IRI = 'https://vocabulary.example/card#Card';
 const CLAIMS = { given_name: 'Alice-Test', birthdate: '1990-01-02' };
@@ -62,17 +62,21 @@ const loader = securityLoader();
 loader.addStatic(TERMS, CONTEXT);
 const documentLoader = loader.build();
 
-for (const [presentation_suite, delivery] of [['eddsa-rdfc-2022', 'aggregated'], ['Ed25519Signature2020', 'distributed']]) {
-  test(`@digitalbazaar/vc verifies a ${delivery} vp_ldp signed with ${presentation_suite}`, async (t) => {
-    const signer = { id: issuer.id, algorithm: 'Ed25519', sign: async ({ data }) => issuer.signBytes(data) };
+const signer = { id: issuer.id, algorithm: 'Ed25519', sign: async ({ data }) => issuer.signBytes(data) };
+
+for (const [presentation_suite, delivery, model, issuing] of [
+  ['eddsa-rdfc-2022', 'aggregated', V2, new DataIntegrityProof({ signer, cryptosuite })],
+  ['Ed25519Signature2020', 'distributed', V1, new Ed25519Signature2020({ signer })],
+]) {
+  test(`@digitalbazaar/vc verifies vp_ldp, ${delivery} and signed with ${presentation_suite}`, async (t) => {
     const credential = await vc.issue({
       credential: {
-        '@context': [V1, INTEGRITY, TERMS],
+        '@context': [model, TERMS],
         type: ['VerifiableCredential', 'Card'],
         issuer: issuer.did,
         credentialSubject: { id: holder.did, ...CLAIMS },
       },
-      suite: new DataIntegrityProof({ signer, cryptosuite }),
+      suite: issuing,
       documentLoader,
     });
 
@@ -99,7 +103,7 @@ const resolver = {
 };
 
 for (const delivery of ['aggregated', 'distributed']) {
-  test(`did-jwt-vc verifies a ${delivery} vp_jwt`, async (t) => {
+  test(`did-jwt-vc verifies vp_jwt, ${delivery}`, async (t) => {
     const credential = await createVerifiableCredentialJwt(
       { sub: holder.did, vc: { '@context': [V1], type: ['VerifiableCredential', 'Card'], credentialSubject: CLAIMS } },
       { did: issuer.did, alg: 'EdDSA', signer: async (data) => issuer.signBytes(data).toString('base64url') },
