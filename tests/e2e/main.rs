@@ -8,7 +8,9 @@ mod support;
 
 mod assurance;
 mod bearer;
+mod credential_provider;
 mod credentials;
+mod dpop;
 mod fetch;
 mod login;
 mod provider;
