@@ -188,6 +188,9 @@ async fn no_other_kind_of_token_passes_as_a_credential_nor_it_as_them() {
     assert_eq!(presented(&verifier, &credential).await, "wrong_type");
     let as_id_token = verifier.verify_id_token(&credential, IdTokenOptions::new().audience("shop"));
     assert_eq!(word(as_id_token.await), "wrong_type");
+    let plain = office.credential(json!({"vc": null, "sub": "alice", "sub_jwk": jwk}));
+    let as_id_token = verifier.verify_id_token(&plain, IdTokenOptions::new().audience("shop"));
+    assert_eq!(word(as_id_token.await), "wrong_type");
 }
 
 #[tokio::test]

@@ -20,6 +20,11 @@ fn authority() -> Authority {
     CertifiedIssuer::self_signed(params, KeyPair::generate().unwrap()).unwrap()
 }
 
+fn rooted_in(root: &Authority, office: &Office) -> Verifier {
+    let builder = office.builder().trust(&office.issuer);
+    builder.key_set_roots(root.pem()).build().unwrap()
+}
+
 /// An office that has a host name, and whose discovery is down.
 fn offline_office() -> Office {
     let mut office = Office::open();
@@ -47,12 +52,7 @@ fn signed_keys(office: &Office, root: &Authority, host: &str, year: i32, changes
 #[tokio::test]
 async fn a_handed_over_key_set_serves_that_request_with_no_fetch() {
     let (office, root) = (offline_office(), authority());
-    let verifier = office
-        .builder()
-        .trust(&office.issuer)
-        .key_set_roots(root.pem())
-        .build()
-        .unwrap();
+    let verifier = rooted_in(&root, &office);
     let keys = signed_keys(&office, &root, "localhost", 3000, json!({}));
     let shown = office
         .holder
@@ -74,12 +74,7 @@ async fn a_handed_over_key_set_serves_that_request_with_no_fetch() {
 #[tokio::test]
 async fn a_key_set_needs_a_trusted_root_the_issuers_host_and_the_right_time() {
     let (office, root) = (offline_office(), authority());
-    let verifier = office
-        .builder()
-        .trust(&office.issuer)
-        .key_set_roots(root.pem())
-        .build()
-        .unwrap();
+    let verifier = rooted_in(&root, &office);
     let with = |changes| signed_keys(&office, &root, "localhost", 3000, changes);
     let (good, other) = (with(json!({})), with(json!({})));
     let spliced = format!(

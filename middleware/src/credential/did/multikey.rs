@@ -129,30 +129,25 @@ impl Curve {
             .ok()?
             .as_der()
             .ok()?;
-        let mut coordinates = der.as_ref().rchunks_exact(self.size).map(base64url::encode);
-        let (y, x) = (coordinates.next(), coordinates.next());
-        let (kty, crv) = ("EC".to_owned(), Some(self.name.to_owned()));
-        PublicKey::new(Jwk {
-            kty,
-            crv,
-            x,
-            y,
-            ..Jwk::default()
-        })
-        .ok()
+        let mut coordinates = der.as_ref().rchunks_exact(self.size);
+        let (y, x) = (coordinates.next()?, coordinates.next()?);
+        on_curve("EC", self.name, x, Some(y))
     }
 }
 
 fn edwards(x: &[u8]) -> Option<PublicKey> {
-    let (kty, crv) = ("OKP".to_owned(), Some("Ed25519".to_owned()));
-    let x = Some(base64url::encode(x));
-    PublicKey::new(Jwk {
-        kty,
-        crv,
-        x,
+    on_curve("OKP", "Ed25519", x, None)
+}
+
+fn on_curve(kty: &str, crv: &str, x: &[u8], y: Option<&[u8]>) -> Option<PublicKey> {
+    let jwk = Jwk {
+        kty: kty.to_owned(),
+        crv: Some(crv.to_owned()),
+        x: Some(base64url::encode(x)),
+        y: y.map(base64url::encode),
         ..Jwk::default()
-    })
-    .ok()
+    };
+    PublicKey::new(jwk).ok()
 }
 
 fn from_rsa_der(der: &[u8]) -> Option<PublicKey> {

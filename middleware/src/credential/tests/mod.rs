@@ -1,5 +1,7 @@
 mod dids;
 mod issuing;
+#[cfg(feature = "relying-party")]
+mod key_sets;
 mod mutation;
 mod vectors;
 

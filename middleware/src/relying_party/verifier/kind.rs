@@ -110,6 +110,8 @@ fn marked_kind(payload: &Payload<'_>) -> Option<&'static str> {
     payload.members().find_map(|(name, _)| match name {
         "events" => Some("it is a logout token or another security event"),
         "vc" | "vct" | "_sd" | "credentialSubject" => Some("it is a credential"),
+        // A self-issued ID token has `sub_jwk` too, but always an audience.
+        "sub_jwk" if payload.get("aud").is_none() => Some("it is a credential"),
         "vp" | "sd_hash" => Some("it is a presentation"),
         "status_list" => Some("it is a status list"),
         "jwks" => Some("it is a signed key set"),
