@@ -17,7 +17,7 @@ mod web;
 use async_trait::async_trait;
 pub use document::DidDocument;
 pub(crate) use document::Relationship;
-pub(crate) use web::{did_web, web_document, web_url};
+pub(crate) use web::{did_web, web_url};
 
 use crate::fetch::FetchError;
 use crate::jose::{Jwk, PublicKey, base64url};

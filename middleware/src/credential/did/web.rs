@@ -1,10 +1,8 @@
 //! The `did:web` method: a DID that names the URL of its document.
 
-use serde_json::{Value, json};
 use url::Url;
 
-use super::{DidError, material, method_id};
-use crate::jose::PublicKey;
+use super::DidError;
 
 /// The DID whose document is at `did.json` under this URL, or under `/.well-known` if it has no path.
 pub(crate) fn did_web(url: &Url) -> String {
@@ -43,24 +41,6 @@ pub(crate) fn web_url(did: &str) -> Result<Url, DidError> {
         .extend(&path)
         .push("did.json");
     Ok(url)
-}
-
-/// A document that lists each key as a JWK, for signing credentials.
-pub(crate) fn web_document<'a>(did: &str, keys: impl Iterator<Item = &'a PublicKey>) -> Value {
-    let (ids, methods): (Vec<_>, Vec<_>) = keys
-        .map(|key| {
-            let (id, jwk) = (method_id(did, key), material(key));
-            let method =
-                json!({"id": id, "type": "JsonWebKey2020", "controller": did, "publicKeyJwk": jwk});
-            (id, method)
-        })
-        .unzip();
-    json!({
-        "@context": ["https://www.w3.org/ns/did/v1", "https://w3id.org/security/suites/jws-2020/v1"],
-        "id": did,
-        "verificationMethod": methods,
-        "assertionMethod": ids,
-    })
 }
 
 /// A URL's own escapes stay as they are.

@@ -8,6 +8,16 @@ pub(super) fn key_of(did: &str) -> Result<PublicKey, DidError> {
         .key(did, Relationship::Authentication)
 }
 
+pub(super) fn document(did: &str, keys: &[PublicKey]) -> String {
+    let ids: Vec<_> = keys.iter().map(|key| did::method_id(did, key)).collect();
+    let methods = ids
+        .iter()
+        .zip(keys)
+        .map(|(id, key)| json!({"id": id, "publicKeyJwk": key}));
+    json!({"id": did, "verificationMethod": methods.collect::<Value>(), "assertionMethod": ids})
+        .to_string()
+}
+
 #[test]
 fn every_type_of_key_comes_back_from_each_of_its_dids() {
     for alg in [ES256, ES256K, ES384, ES512, EdDSA, RS256] {
@@ -76,8 +86,7 @@ fn a_kid_needs_its_fragment_where_a_did_has_several_keys() {
         "did:web:id.example",
         [key(), key()].map(|key| key.public_key().clone()),
     );
-    let document =
-        did::DidDocument::from_json(did::web_document(did, keys.iter()).to_string()).unwrap();
+    let document = did::DidDocument::from_json(document(did, &keys)).unwrap();
     let find = |kid: &str| document.key(kid, Relationship::AssertionMethod);
     assert_eq!(find(&did::method_id(did, &keys[1])), Ok(keys[1].clone()));
     assert_eq!(find(did), Err(DidError::Ambiguous));

@@ -185,7 +185,7 @@ fn a_damaged_did_or_document_is_read_or_refused() {
     for_mutants(&samples, |did| {
         did::is_ebsi_natural_person(did) | dids::key_of(did).is_ok() | did::web_url(did).is_ok()
     });
-    let document = did::web_document(web, [&key].into_iter()).to_string();
+    let document = dids::document(web, &[key]);
     for_mutants(&[document], |json| {
         did::DidDocument::from_json(json).is_ok()
     });
