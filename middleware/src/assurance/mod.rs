@@ -35,11 +35,11 @@ mod supported;
 
 pub use allowance::Allowance;
 pub(crate) use comparison::canonical;
-#[cfg(feature = "relying-party")]
-pub(crate) use filter::Accepted;
 pub use filter::{Omission, Reason, Release};
 pub use model::*;
 pub(crate) use names::{Pointer, base_name, folded as folded_name};
+#[cfg(feature = "relying-party")]
+pub(crate) use record::flaws::conform_claims;
 pub use record::{Record, RecordError};
 pub(crate) use request::Fault as RequestFault;
 pub use request::{

@@ -4,7 +4,6 @@ use std::time::SystemTime;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 use serde_json::value::RawValue;
 
 use super::payload::{self, Payload, SOURCE_MEMBERS, is_protocol_claim};
@@ -46,11 +45,10 @@ struct Content {
     access_token: Option<String>,
 }
 
-/// Requirements that were met, when, and by which elements.
+/// Requirements that were met, and by which elements.
 #[derive(Clone)]
 struct Met {
     requirements: Requirements,
-    at: SystemTime,
     elements: Arc<[usize]>,
 }
 
@@ -130,15 +128,7 @@ impl Identity {
             } = &*self.statement;
             let mut elements = Vec::new();
             for (source, json) in &content.verified {
-                let sent = match serde_json::from_str(json) {
-                    Ok(Value::Array(many)) => many,
-                    Ok(Value::Null) | Err(_) => Vec::new(),
-                    Ok(one) => vec![one],
-                };
-                let believed = sent.into_iter().filter_map(|sent| issuer.believe(sent));
-                elements.extend(
-                    believed.map(|body| VerifiedElement::new(issuer.clone(), source.clone(), body)),
-                );
+                VerifiedElement::read_all(issuer, source, json, &mut elements);
             }
             elements.extend_from_slice(&self.statement.sourced.elements);
             elements
@@ -155,8 +145,8 @@ impl Identity {
             && let [first, others @ ..] = &*met.elements
             && let Some(first) = all.get(*first)
         {
-            let bodies: Vec<_> = all.iter().map(VerifiedElement::content).collect();
-            let claims = met.requirements.accept(&bodies, self.acr(), met.at)?;
+            let claims_of = |index| all.get(index).map(VerifiedElement::claims);
+            let claims = met.requirements.asked_claims(&met.elements, claims_of);
             let claims = T::deserialize(claims).map_err(unexpected::<T>)?;
             let others = others.iter().filter_map(|index| all.get(*index)).cloned();
             return Ok(Some(Verified::new(claims, first.clone(), others.collect())));
@@ -170,15 +160,12 @@ impl Identity {
         requirements: &Requirements,
         now: SystemTime,
     ) -> Result<Self, Unmet> {
-        let bodies: Vec<_> = (self.verified_elements().iter())
-            .map(VerifiedElement::content)
-            .collect();
+        let records = self.verified_elements().iter().map(VerifiedElement::record);
         let met = Met {
-            elements: (requirements.check(&bodies, self.acr(), now))
+            elements: (requirements.check(records, self.acr(), now))
                 .map_err(|unmet| unmet.owing_to(self.unresolved()))?
                 .into(),
             requirements: requirements.clone(),
-            at: now,
         };
         Ok(Self {
             statement: self.statement.clone(),
@@ -295,7 +282,7 @@ pub(super) fn first_fitting<T: DeserializeOwned>(
 ) -> Result<Option<Verified<T>>, VerifyError> {
     let mut outcome = Ok(None);
     for element in all {
-        match T::deserialize(element.content().claims().to_json()) {
+        match T::deserialize(element.claims()) {
             Ok(claims) => return Ok(Some(Verified::new(claims, element.clone(), Vec::new()))),
             Err(error) => outcome = outcome.and(Err(unexpected::<T>(error))),
         }

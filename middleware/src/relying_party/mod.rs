@@ -2,6 +2,7 @@
 
 mod bearer;
 mod credentials;
+mod element;
 mod error;
 #[doc(hidden)]
 pub mod extract;
@@ -21,6 +22,7 @@ pub use credentials::{
     Challenge, Credential, CredentialOptions, HolderProof, Presentation, PresentationBuilder,
     PresentationGuard, PresentationLayer, Presented,
 };
+pub use element::VerifiedElement;
 pub use error::{ErrorKind, VerifyError};
 pub use identity::Identity;
 pub(crate) use identity::SavedIdentity;
@@ -31,5 +33,5 @@ pub use requirements::{EvidenceFilter, Requirements, Unmet};
 pub(crate) use sources::Carrier;
 pub use sources::{ClaimSource, FetchedAttachment, SourceResolver, SourcedClaims, Unresolved};
 pub use trust::TrustedIssuer;
-pub use verified::{Source, Verified, VerifiedElement};
+pub use verified::{Source, Verified};
 pub use verifier::{AccessTokenOptions, IdTokenOptions, Verifier, VerifierBuilder};

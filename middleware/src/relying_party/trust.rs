@@ -129,27 +129,42 @@ impl TrustedIssuer {
 
     /// What is believed of one element of `verified_claims`.
     pub(super) fn believe(&self, mut element: Value) -> Option<VerifiedClaims> {
-        if let Some(allowed) = &self.claims {
-            let limit = |claims: Option<&mut Value>| {
-                if let Some(Value::Object(claims)) = claims {
-                    claims.retain(|name, _| allowed.allows_claim(name));
-                }
-            };
-            limit(element.get_mut("claims"));
-            if let Some(Value::Array(evidence)) = element.pointer_mut("/verification/evidence") {
-                (evidence.iter_mut()).for_each(|entry| limit(entry.get_mut("derived_claims")));
-            }
+        if let Some(claims) = element.get_mut("claims") {
+            self.limit_claims(claims);
         }
+        self.limit_derived_claims(&mut element);
         let issuer = &self.id;
         let element = VerifiedClaims::from_json(element)
             .inspect_err(|cause| tracing::warn!(issuer, %cause, "ignored verified claims"))
             .ok()?;
+        (self.is_trusted_for(element.trust_framework())).then_some(element)
+    }
+
+    pub(super) fn is_trusted_for(&self, trust_framework: &str) -> bool {
         let trusted = (self.trust_frameworks.as_ref())
-            .is_none_or(|names| names.iter().any(|name| name == element.trust_framework()));
+            .is_none_or(|names| names.iter().any(|name| name == trust_framework));
         if !trusted {
-            tracing::debug!(issuer, "ignored a trust framework that is not listed");
+            tracing::debug!(
+                issuer = self.id,
+                "ignored a trust framework that is not listed"
+            );
         }
-        trusted.then_some(element)
+        trusted
+    }
+
+    pub(super) fn limit_claims(&self, claims: &mut Value) {
+        if let (Some(allowed), Value::Object(claims)) = (&self.claims, claims) {
+            claims.retain(|name, _| allowed.allows_claim(name));
+        }
+    }
+
+    pub(super) fn limit_derived_claims(&self, element: &mut Value) {
+        if self.claims.is_some()
+            && let Some(Value::Array(evidence)) = element.pointer_mut("/verification/evidence")
+        {
+            let derived = (evidence.iter_mut()).filter_map(|entry| entry.get_mut("derived_claims"));
+            derived.for_each(|claims| self.limit_claims(claims));
+        }
     }
 }
 

@@ -1,10 +1,9 @@
 use std::fmt;
-use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::TrustedIssuer;
-use crate::assurance::{Verification, VerifiedClaims};
+use super::VerifiedElement;
+use crate::assurance::Verification;
 
 /// Verified claims, read into `T`. No ordinary claim is among them.
 ///
@@ -15,14 +14,6 @@ pub struct Verified<T> {
     claims: T,
     first: VerifiedElement,
     others: Vec<VerifiedElement>,
-}
-
-/// One element of `verified_claims` whose issuer and signature have been checked. Cheap to clone.
-#[derive(Clone)]
-pub struct VerifiedElement {
-    issuer: Arc<TrustedIssuer>,
-    source: Source,
-    content: Arc<VerifiedClaims>,
 }
 
 /// How verified claims arrived.
@@ -97,44 +88,9 @@ impl<T> Verified<T> {
     }
 }
 
-impl VerifiedElement {
-    pub(super) fn new(issuer: Arc<TrustedIssuer>, source: Source, content: VerifiedClaims) -> Self {
-        Self {
-            issuer,
-            source,
-            content: Arc::new(content),
-        }
-    }
-
-    /// Who vouches for it.
-    pub fn issuer(&self) -> &str {
-        &self.issuer.id
-    }
-
-    /// How it arrived.
-    pub fn source(&self) -> &Source {
-        &self.source
-    }
-
-    /// Its verification and its claims.
-    pub fn content(&self) -> &VerifiedClaims {
-        &self.content
-    }
-}
-
 impl<T> fmt::Debug for Verified<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("Verified ")?;
         f.debug_list().entries(self.elements()).finish()
-    }
-}
-
-impl fmt::Debug for VerifiedElement {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("VerifiedElement")
-            .field("issuer", &self.issuer())
-            .field("source", &self.source)
-            .field("content", &self.content)
-            .finish()
     }
 }

@@ -10,38 +10,28 @@ use crate::assurance::{
     request::ask::{ClaimAsk, Element},
 };
 
-/// The part of an answer that satisfies one request element.
-pub(crate) struct Accepted<'a> {
-    pub(crate) index: usize,
-    element: &'a Element,
-}
-
-impl<'a> Accepted<'a> {
-    /// The names that the request element asks for, each with whether it is required.
-    pub(crate) fn claims(&self) -> impl Iterator<Item = (&'a str, bool)> + use<'a> {
-        self.element
-            .claims
-            .iter()
-            .map(|claim| (&*claim.name, is_required(claim)))
-    }
-}
-
 impl VerifiedClaimsRequest {
+    /// For each request element, the names that it asks for, each with whether it is required.
+    pub(crate) fn demands(&self) -> impl Iterator<Item = impl Iterator<Item = (&str, bool)>> {
+        (self.elements.iter())
+            .map(|element| (element.claims.iter()).map(|claim| (&*claim.name, is_required(claim))))
+    }
+
     /// For each request element, the first of the answer's elements that satisfies it with the most
     /// claims; or else what the nearest of them lacks, which is nothing if the answer is empty.
-    pub(crate) fn accept<'a>(
-        &'a self,
+    pub(crate) fn accept(
+        &self,
         answer: &[(usize, Record)],
         now: SystemTime,
-    ) -> Result<Vec<Accepted<'a>>, Vec<Omission>> {
+    ) -> Result<Vec<usize>, Vec<Omission>> {
         let everything = Allowance::everything();
         let view = View::new(&everything, now);
-        let accept = |element: &'a Element| {
+        let accept = |element: &Element| {
             let scored = answer.iter().rev().filter_map(|(index, record)| {
                 Some((claims_supplied(view, element, record.tree())?, *index))
             });
             match scored.max_by_key(|(claims, _)| *claims) {
-                Some((_, index)) => Ok(Accepted { index, element }),
+                Some((_, index)) => Ok(index),
                 None => Err(nearest_miss(view, element, answer)),
             }
         };

@@ -16,8 +16,6 @@ mod selection;
 use std::{collections::HashSet, time::SystemTime};
 
 use super::{Allowance, Record, VerifiedClaimsRequest};
-#[cfg(feature = "relying-party")]
-pub(crate) use acceptance::Accepted;
 use matching::View;
 pub use omission::{Omission, Reason};
 pub use release::Release;

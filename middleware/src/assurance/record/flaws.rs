@@ -38,6 +38,19 @@ pub(in crate::assurance) fn conform(
     Ok(())
 }
 
+/// [`conform`] for the `claims` of a record alone.
+#[cfg(feature = "relying-party")]
+pub(crate) fn conform_claims(mut claims: Value) -> Map<String, Value> {
+    let shape = Member::find(RECORD, "claims").shape;
+    match (
+        keep(&mut claims, shape, &Pointer::Root.member("claims")),
+        claims,
+    ) {
+        (true, Value::Object(claims)) => claims,
+        _ => Map::new(),
+    }
+}
+
 /// Whether `value` can stay, once its own flawed parts are gone.
 fn keep(value: &mut Value, shape: Shape, at: &Pointer<'_>) -> bool {
     let flaw = match (shape, value) {
@@ -52,7 +65,7 @@ fn keep(value: &mut Value, shape: Shape, at: &Pointer<'_>) -> bool {
         (Shape::List(item), Value::Array(items)) => {
             let mut indexes = 0..;
             items.retain_mut(|it| keep(it, *item, &at.index(indexes.next().unwrap_or_default())));
-            if let Shape::Text = item {
+            if matches!(item, Shape::Text) && items.len() > 1 {
                 let mut seen = HashSet::new();
                 items.retain(|text| seen.insert(text.to_string()));
             }

@@ -1,13 +1,13 @@
 //! Checks an answer by the same rules that a provider uses to filter.
 
-use std::{collections::HashMap, time::SystemTime};
+use std::{borrow::Borrow, time::SystemTime};
 
 use serde_json::{Map, Value};
 
 use super::Requirements;
 use crate::{
     ConfigError,
-    assurance::{Accepted, Omission, Record, VerifiedClaims, folded_name},
+    assurance::{Omission, Record, VerifiedClaims, folded_name},
     relying_party::{ErrorKind, Unresolved},
 };
 
@@ -22,48 +22,40 @@ impl Requirements {
         acr: Option<&str>,
         now: SystemTime,
     ) -> Result<Map<String, Value>, Unmet> {
-        let sets = self.satisfy(elements, acr, now)?;
-        let mut claims = Map::new();
+        let records = (elements.iter()).map(|element| Record::try_from(*element).ok());
+        let chosen = self.check(records, acr, now)?;
+        let sent: Vec<_> = elements.iter().map(|it| it.claims().to_json()).collect();
+        Ok(self.asked_claims(&chosen, |index| sent.get(index)))
+    }
+
+    /// The claims that were asked for, from the elements that [`check`](Self::check) chose.
+    pub(crate) fn asked_claims<'a>(
+        &self,
+        chosen: &[usize],
+        claims_of: impl Fn(usize) -> Option<&'a Map<String, Value>>,
+    ) -> Map<String, Value> {
+        let mut claims = Map::with_capacity(8);
         // A claim that one set requires must not come from a laxer set where it is optional.
         for wanted in [true, false] {
-            for set in &sets {
-                let sent = elements
-                    .get(set.index)
-                    .map(|element| element.claims().to_json());
-                let mut sent: HashMap<_, _> = (sent.into_iter().flatten().rev())
-                    .filter(|(_, value)| !value.is_null())
-                    .map(|(name, value)| (folded_name(&name).into_owned(), value))
-                    .collect();
-                for (name, _) in set.claims().filter(|(_, required)| *required == wanted) {
-                    if let Some(value) = sent.remove(&*folded_name(name)) {
-                        claims.entry(name).or_insert(value);
+            let sets = self.sets().iter().flat_map(|set| set.demands());
+            for (asked, index) in sets.zip(chosen) {
+                for (name, _) in asked.filter(|(_, required)| *required == wanted) {
+                    if let Some(value) = claims_of(*index).and_then(|sent| find(sent, name)) {
+                        claims.entry(name).or_insert_with(|| value.clone());
                     }
                 }
             }
         }
-        Ok(claims)
+        claims
     }
 
     /// For each claim set, in order, the index of the element that satisfies it.
     pub(crate) fn check(
         &self,
-        elements: &[&VerifiedClaims],
+        elements: impl Iterator<Item = Option<impl Borrow<Record>>>,
         acr: Option<&str>,
         now: SystemTime,
     ) -> Result<Vec<usize>, Unmet> {
-        Ok(self
-            .satisfy(elements, acr, now)?
-            .iter()
-            .map(|set| set.index)
-            .collect())
-    }
-
-    fn satisfy(
-        &self,
-        elements: &[&VerifiedClaims],
-        acr: Option<&str>,
-        now: SystemTime,
-    ) -> Result<Vec<Accepted<'_>>, Unmet> {
         let sets = self
             .parsed()
             .map_err(|error| Unmet(Cause::Invalid(error.clone())))?;
@@ -76,8 +68,8 @@ impl Requirements {
             return Ok(Vec::new());
         }
 
-        let answer: Vec<_> = (elements.iter().enumerate())
-            .filter_map(|(index, element)| Some((index, Record::try_from(*element).ok()?)))
+        let answer: Vec<_> = (elements.enumerate())
+            .filter_map(|(index, element)| Some((index, element?.borrow().clone())))
             .collect();
         let mut accepted = Vec::with_capacity(sets.len());
         for set in sets {
@@ -88,6 +80,15 @@ impl Requirements {
         }
         Ok(accepted)
     }
+}
+
+fn find<'a>(claims: &'a Map<String, Value>, name: &str) -> Option<&'a Value> {
+    if !name.contains('#') {
+        return claims.get(name).filter(|value| !value.is_null());
+    }
+    let name = folded_name(name);
+    let mut present = claims.iter().filter(|(_, value)| !value.is_null());
+    present.find_map(|(own, value)| (folded_name(own) == name).then_some(value))
 }
 
 /// How an answer falls short of the [`Requirements`]. It names what is missing, and no value that
