@@ -191,10 +191,11 @@ async fn mend(
     let claims = Jws::peek(token)
         .ok()
         .and_then(|(_, payload)| Object::parse(&payload));
-    if !claims.is_some_and(|claims| {
-        release::has_provider_claims(&claims)
-            || (new_access_token.is_some() && claims.has("at_hash"))
-    }) {
+    let Some(claims) = claims else {
+        return release::check_unreadable(token.as_bytes()).map(|()| None);
+    };
+    let has_stale_hash = new_access_token.is_some() && claims.has("at_hash");
+    if !release::has_provider_claims(&claims) && !has_stale_hash {
         return Ok(None);
     }
     let mut genuine = Genuine::verify(cx, token).await?;

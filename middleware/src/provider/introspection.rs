@@ -111,7 +111,7 @@ impl Rewrite for Introspection {
         let plain = Object::parse(body);
         let is_plain = plain.is_some();
         let Some(mut answer) = plain.or_else(|| signed_content(signed)) else {
-            return Ok(None);
+            return release::check_unreadable(body).map(|()| None);
         };
         let Amendment { changed, event } = self.amend(&mut answer).await?;
         if !changed {

@@ -11,6 +11,7 @@ use super::sources::{self, Cleared};
 use super::{AuditEvent, Channel, Context};
 use crate::BoxError;
 use crate::assurance::{Allowance, Record, VerifiedClaimsRequest};
+use crate::jose::base64url;
 use crate::json::Object;
 
 /// What a grant lets one channel carry, with the person's records already read.
@@ -125,6 +126,21 @@ pub(super) fn has_provider_claims(claims: &Object) -> bool {
         || claims
             .get::<Object>("_claim_names")
             .is_some_and(|names| names.has("verified_claims"))
+}
+
+/// For an answer or a token that is not JSON as we read it. A client may read it all the same, as
+/// many do past a byte-order mark, so it goes on only if it has no sign of verified claims.
+pub(super) fn check_unreadable(text: &[u8]) -> Result<(), Failure> {
+    let names_them = |text: &[u8]| String::from_utf8_lossy(text).contains("verified_claims");
+    let mut words = text.split(|byte| !byte.is_ascii_alphanumeric() && !b"-_".contains(byte));
+    if names_them(text)
+        || words.any(|word| base64url::decode(word).is_some_and(|it| names_them(&it)))
+    {
+        return Err(Failure::server_error(
+            "the provider sent verified_claims in malformed JSON, from which they cannot be removed",
+        ));
+    }
+    Ok(())
 }
 
 /// People can often edit their own attributes at a provider, so these never pass as they are.

@@ -15,7 +15,7 @@ use super::grant::{CodeGrant, Grant, RefreshGrant};
 use super::id_token::{self, IdToken};
 use super::issuance;
 use super::message::{self, Form, Rewrite};
-use super::release::Release;
+use super::release::{self, Release};
 use super::{Channel, Context, ask};
 use crate::adapter::Step;
 use crate::jose::Jws;
@@ -172,11 +172,17 @@ async fn find_refresh(
 #[async_trait]
 impl Rewrite for TokenRequest {
     async fn rewrite(mut self, _: &mut HeaderMap, body: &[u8]) -> Result<Option<Bytes>, Failure> {
-        let Some(mut tokens) =
-            Object::parse(body).filter(|tokens| tokens.has("access_token") || !tokens.has("error"))
-        else {
-            return Ok(None);
+        let Some(mut tokens) = Object::parse(body) else {
+            return match self.redeemed {
+                Some(_) => Err(Failure::server_error(
+                    "the provider's token response is not a JSON object",
+                )),
+                None => release::check_unreadable(body).map(|()| None),
+            };
         };
+        if tokens.has("error") && !tokens.has("access_token") && !tokens.has("id_token") {
+            return Ok(None);
+        }
         let changed = match self.redeemed.take() {
             Some(Redeemed::Code {
                 code, redirect_uri, ..

@@ -44,7 +44,8 @@ impl Rewrite for UserInfo {
         };
         let grant = grant.filter(|grant| adds_anything(cx, grant));
         // Told apart by content, since Content-Type is not always right.
-        let token = std::str::from_utf8(body).unwrap_or_default().trim();
+        let text = String::from_utf8_lossy(body);
+        let token = text.trim();
         let (body, event) = match (Object::parse(body), &grant) {
             (Some(mut claims), Some(grant)) => {
                 let event = add(cx, grant, &mut claims).await?;
