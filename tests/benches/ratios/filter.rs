@@ -1,0 +1,33 @@
+//! Filtering and serialising a record with evidence, against only parsing that record.
+
+use std::hint::black_box;
+use std::time::SystemTime;
+
+use claimlayer::assurance::{Allowance, Record, VerifiedClaimsRequest};
+use serde_json::Value;
+
+use crate::support::person;
+use crate::support::timing::{medians, row};
+
+pub(crate) fn run() {
+    let text = person::record().to_string();
+    let records = [Record::from_json(person::record()).unwrap()];
+    let request = VerifiedClaimsRequest::from_json(&person::request()).unwrap();
+    let allowance = Allowance::claims(["given_name", "family_name", "birthdate"]).evidence(true);
+    let now = SystemTime::now();
+    let filter = || {
+        let release = request.filter(black_box(&records), &allowance, now);
+        serde_json::to_string(&release).unwrap()
+    };
+    assert!(filter().contains("TEST-0001") && filter().contains("Alice-Test"));
+
+    let parse = || serde_json::from_str::<Value>(black_box(&text)).unwrap();
+    let [ours, theirs] = medians(
+        2000,
+        20,
+        [&mut |_| drop(black_box(filter())), &mut |_| {
+            drop(black_box(parse()))
+        }],
+    );
+    row("filter", ours, theirs, 0.25);
+}
