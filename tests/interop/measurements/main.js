@@ -1,0 +1,25 @@
+// Runs the measurements that the command line names. Start it with ../measure.
+
+import { runLoad } from '../support/load.js';
+import { credentials } from './credentials.js';
+import { logins } from './logins.js';
+import { passThrough } from './pass-through.js';
+
+const MEASUREMENTS = { credentials, pass_through: passThrough, logins, load };
+
+async function load(t) {
+  const count = Number(process.env.CLAIMLAYER_LOAD_LOGINS ?? 100_000);
+  const figures = await runLoad(t, { logins: count, abandoned: count });
+  console.log(`logins ${count}`);
+  for (const [name, figure] of Object.entries(figures)) console.log(name, Number(figure.toPrecision(3)));
+}
+
+process.on('SIGINT', () => process.exit(130));
+for (const name of process.argv.slice(2)) {
+  const stops = [];
+  try {
+    await MEASUREMENTS[name]({ after: (stop) => stops.push(stop) });
+  } finally {
+    for (const stop of stops.reverse()) await stop();
+  }
+}
