@@ -12,6 +12,7 @@ mod credential_provider;
 mod credentials;
 mod dpop;
 mod fetch;
+mod issuance;
 mod login;
 mod mutation;
 mod provider;
