@@ -23,3 +23,7 @@ struct ClaimSourcesGuide;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/custodian.md")]
 struct CustodianGuide;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/issuing.md")]
+struct IssuingGuide;

@@ -1,6 +1,8 @@
 // What the proxy issues, read by other people's verifiers, before and after a revocation.
 
 import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { X509Certificate } from 'node:crypto';
 import { test } from 'node:test';
 
 import { DataIntegrityProof } from '@digitalbazaar/data-integrity';
@@ -13,9 +15,9 @@ import * as vc from '@digitalbazaar/vc';
 import * as bitstring from '@digitalbazaar/vc-bitstring-status-list';
 import * as statusList2021 from '@digitalbazaar/vc-status-list';
 import statusContext from '@digitalbazaar/vc-status-list-context';
-import { decodeJwt } from 'jose';
+import { decodeJwt, decodeProtectedHeader, jwtVerify } from 'jose';
 
-import { asking, claimlayer, createDatabase, freePort, released, startProxy } from './support/index.js';
+import { asking, claimlayer, createDatabase, freePort, released, startProxy, temporaryFolder } from './support/index.js';
 import { ALICE, getJson, newHolder, startIssuer, verifyJwt, verifySdJwt, WALLET } from './support/issuer.js';
 
 test('a UserInfo credential holds what UserInfo returns, until it is revoked', async (t) => {
@@ -110,6 +112,7 @@ test('an SD-JWT VC fails in sd-jwt-vc once a claim is changed or it is revoked',
   await assert.rejects(verifySdJwt(site.issuer, credential), /status/i);
 });
 
+const V2 = 'https://www.w3.org/ns/credentials/v2';
 const SUITES = {
   Ed25519Signature2018: () => new Ed25519Signature2018(),
   Ed25519Signature2020: () => new Ed25519Signature2020(),
@@ -141,6 +144,23 @@ for (const [name, suite] of Object.entries(SUITES)) {
     });
   }
 }
+
+test('the key set is signed with the certificate that OpenSSL made for the issuer', async (t) => {
+  const folder = temporaryFolder().path;
+  const [key_set_cert, key_set_key] = [`${folder}/cert.pem`, `${folder}/key.pem`];
+  const openssl = (...args) => execFileSync('openssl', args, { stdio: 'ignore' });
+  // SEC 1, with EC PARAMETERS in front.
+  openssl('ecparam', '-genkey', '-name', 'secp384r1', '-out', key_set_key);
+  const names = ['-subj', '/CN=test', '-addext', 'subjectAltName=IP:127.0.0.1'];
+  openssl('req', '-x509', '-key', key_set_key, '-out', key_set_cert, ...names);
+  const site = await startIssuer(t, { issuance: { key_set_cert, key_set_key } });
+
+  const token = await (await fetch(`${site.issuer}/jwks`, { headers: { accept: 'application/jwt' } })).text();
+
+  const { publicKey } = new X509Certificate(Buffer.from(decodeProtectedHeader(token).x5c[0], 'base64'));
+  const { payload } = await jwtVerify(token, publicKey, { issuer: site.issuer, requiredClaims: ['exp'] });
+  assert.deepEqual(payload.jwks, await getJson(`${site.issuer}/jwks`));
+});
 
 test('an admin request that cannot work is told why', async (t) => {
   const site = await startIssuer(t);
@@ -233,6 +253,11 @@ function documentLoader(suite) {
   loader.setProtocolHandler({ protocol: 'http', handler: { get: ({ url }) => getJson(url) } });
   const load = loader.build();
   return async (url) => {
+    if (url === 'https://w3id.org/security/data-integrity/v2') {
+      // No package here has this context. That of data model 2.0 repeats its terms.
+      const { id, type, proof, DataIntegrityProof } = (await load(V2)).document['@context'];
+      return { documentUrl: url, document: { '@context': { id, type, proof, DataIntegrityProof } } };
+    }
     const loaded = await load(url).catch(() => vc.defaultDocumentLoader(url));
     if (suite !== 'Ed25519Signature2018' || !/^did:key:.*#/.test(url)) return loaded;
     // That suite wants the did:key's key in its own, older form.

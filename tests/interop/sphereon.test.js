@@ -17,6 +17,13 @@ const DRAFTS = [
   { dialect: '13', version: 1013, Client: newer.OpenID4VCIClient, deferral: 'transaction_id' },
 ];
 
+// The client works out what to ask for from the offer only in draft 11. In draft 8 it cannot look
+// up a schema's URI, and in draft 13 it reads credentials_supported in place of the configurations.
+const ASKING = {
+  ebsi: { authorizationDetails: [{ type: 'openid_credential', credential_type: DIPLOMA_SCHEMA, format: 'jwt_vc' }] },
+  13: { authorizationDetails: [{ type: 'openid_credential', credential_configuration_id: 'Diploma' }] },
+};
+
 for (const draft of DRAFTS) {
   const { dialect, version, deferral } = draft;
 
@@ -37,10 +44,7 @@ for (const draft of DRAFTS) {
   test(`dialect ${dialect}: the authorization-code flow`, async (t) => {
     const site = await startIssuer(t);
     const { uri } = await site.offer({ credential: 'Diploma', dialect });
-    // In draft 8 the client cannot work out details from a schema's URI, so its user supplies them.
-    const authorizationDetails =
-      dialect === 'ebsi' ? [{ type: 'openid_credential', credential_type: DIPLOMA_SCHEMA, format: 'jwt_vc' }] : undefined;
-    const wallet = await open(draft, uri, { redirectUri: REDIRECT_URI, authorizationDetails });
+    const wallet = await open(draft, uri, { redirectUri: REDIRECT_URI, ...ASKING[dialect] });
 
     const callback = await new Browser().logIn(wallet.client.authorizationURL, 'alice', { consent: 'allow' });
     await wallet.client.acquireAccessToken({ code: callback.params.code });

@@ -15,6 +15,7 @@ pub(crate) mod jwe;
 mod jws;
 mod key_set;
 mod keys;
+mod pem;
 mod public_key;
 mod registered;
 pub(crate) mod secret;

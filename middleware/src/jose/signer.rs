@@ -79,34 +79,6 @@ impl SigningKey {
         })
     }
 
-    /// Reads the first unencrypted private key in PEM text: PKCS #8, PKCS #1 or SEC 1.
-    pub fn from_pem(pem: impl AsRef<[u8]>) -> Result<Self, KeyError> {
-        use ec::EcCurve::{P256, P384, P521, Secp256k1};
-        use rustls_pki_types::{PrivateKeyDer, pem::PemObject};
-        let key = PrivateKeyDer::from_pem_slice(pem.as_ref())
-            .map_err(|_| KeyError::new("expected an unencrypted PRIVATE KEY in PEM"))?;
-        let der = key.secret_der();
-        let on_curve = |curve| {
-            Some(
-                ec::EcKeyPair::from_der(der, Some(curve))
-                    .ok()?
-                    .to_jwk_key_pair(),
-            )
-        };
-        let jwk = (josekit::jwk::alg::rsa::RsaKeyPair::from_der(der)
-            .ok()
-            .map(|it| it.to_jwk_key_pair()))
-        .or_else(|| Some(ed::EdKeyPair::from_der(der).ok()?.to_jwk_key_pair()))
-        .into_iter()
-        .chain(
-            [P256, P384, P521, Secp256k1]
-                .into_iter()
-                .filter_map(on_curve),
-        )
-        .find_map(|jwk| Self::from_jwk(&json::to_string(&jwk)).ok());
-        jwk.ok_or_else(|| KeyError::new("the private key is not a usable RSA, EC or Ed25519 key"))
-    }
-
     /// The private JWK. Keep it secret.
     pub fn to_private_jwk(&self) -> &str {
         &self.private_jwk
