@@ -43,6 +43,9 @@ enum Ticket {
     AcceptanceToken(String),
 }
 
+/// A credential to present with a request, and the claims to disclose.
+type Shown<'a> = Option<(&'a HeldCredential, &'a [&'a str])>;
+
 /// What became of a delivery, for [`Wallet::notify`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
@@ -76,14 +79,36 @@ impl Wallet {
     /// Asks for one of an offer's [`credentials`](super::Offer::credentials), and checks its
     /// signature, issuer, type, validity and status, and that it is bound to the wallet's key.
     pub async fn request(&self, access: &mut Access, name: &str) -> Result<Issuance, WalletError> {
+        self.obtain(access, name, None).await
+    }
+
+    /// The same, for an issuer that [demands](super::Offer::demanded_types) to be shown another
+    /// credential, or has answered `presentation_required`. See [`present`](Self::present) for
+    /// what is shown, and get the person's consent first.
+    pub async fn request_showing(
+        &self,
+        access: &mut Access,
+        name: &str,
+        credential: &HeldCredential,
+        claims: &[&str],
+    ) -> Result<Issuance, WalletError> {
+        self.obtain(access, name, Some((credential, claims))).await
+    }
+
+    async fn obtain(
+        &self,
+        access: &mut Access,
+        name: &str,
+        shown: Shown<'_>,
+    ) -> Result<Issuance, WalletError> {
         let wanted = access.issuer.configuration(name)?.clone();
         let nonce = self.nonce(access, &wanted).await?;
-        let mut reply = self.prove(access, &wanted, nonce.as_deref()).await?;
+        let mut reply = self.prove(access, &wanted, nonce.as_deref(), shown).await?;
         if let Some("invalid_nonce" | "invalid_proof" | "invalid_or_missing_proof") =
             reply.error().as_deref()
             && let Some(fresh) = self.nonce_at_hand(access).await?
         {
-            reply = self.prove(access, &wanted, Some(&fresh)).await?;
+            reply = self.prove(access, &wanted, Some(&fresh), shown).await?;
         }
         self.outcome(access, &wanted, &reply.accepted()?).await
     }
@@ -142,7 +167,7 @@ impl Wallet {
         if nonce.is_some() || access.issuer.dialect == Dialect::V1 {
             return Ok(nonce);
         }
-        self.ask(access, wanted, &[]).await?;
+        self.ask(access, wanted, &[], None).await?;
         Ok(access.take_nonce(self.now()))
     }
 
@@ -164,12 +189,24 @@ impl Wallet {
         access: &mut Access,
         wanted: &Configuration,
         nonce: Option<&str>,
+        shown: Shown<'_>,
     ) -> Result<Reply, WalletError> {
         let mut proofs = Vec::new();
         for key in self.keys().take(access.issuer.batch_size) {
             proofs.push(self.key_proof(&**key, access, wanted, nonce).await?);
         }
-        self.ask(access, wanted, &proofs).await
+        let presentation = match (shown, nonce) {
+            (None, _) => None,
+            (Some((credential, claims)), Some(nonce)) => Some(
+                self.present(credential, claims, &access.issuer.id, nonce)
+                    .await?,
+            ),
+            (Some(_), None) => {
+                let cause = "the issuer gave no nonce, so a presentation could be replayed";
+                return Err(ErrorKind::Unsupported.because(cause));
+            }
+        };
+        self.ask(access, wanted, &proofs, presentation).await
     }
 
     async fn ask(
@@ -177,11 +214,16 @@ impl Wallet {
         access: &mut Access,
         wanted: &Configuration,
         proofs: &[String],
+        presentation: Option<String>,
     ) -> Result<Reply, WalletError> {
         let url = access.issuer.endpoints.credential_endpoint.clone();
         let url = needed(url.as_ref(), "credential_endpoint")?;
         let identifier = access.identifiers.get(&wanted.id).map(String::as_str);
-        let body = access.issuer.dialect.request(wanted, identifier, proofs);
+        let mut body = access.issuer.dialect.request(wanted, identifier, proofs);
+        if let Some(text) = presentation {
+            // A JSON-LD presentation goes as an object.
+            body["vp_token"] = text.parse().unwrap_or_else(|_| text.into());
+        }
         (self.call(access, "the credential endpoint", url, &body)).await
     }
 

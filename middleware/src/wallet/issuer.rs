@@ -54,6 +54,8 @@ pub(super) struct Configuration {
     pub(super) scope: Option<String>,
     pub(super) bindings: Vec<String>,
     pub(super) is_manifest: bool,
+    /// The types of which one must be presented with the request.
+    pub(super) demands: Vec<String>,
 }
 
 impl Wallet {
@@ -208,6 +210,7 @@ impl Configuration {
             scope: scope.map(str::to_owned),
             bindings: texts(&entry["cryptographic_binding_methods_supported"]),
             is_manifest: false,
+            demands: texts(&entry["presentation_required"]["credential_types"]),
             types,
         }
     }

@@ -37,6 +37,13 @@ impl Offer {
         self.credentials.iter().map(String::as_str)
     }
 
+    /// The types of which the issuer wants to be shown one, through
+    /// [`Wallet::request_showing`], before it issues this credential. Usually there are none.
+    pub fn demanded_types(&self, name: &str) -> impl Iterator<Item = &str> {
+        let wanted = self.issuer.configuration(name).into_iter();
+        wanted.flat_map(|it| &it.demands).map(String::as_str)
+    }
+
     /// Leaves out the other credentials, so that the person is not asked about them.
     #[must_use]
     pub fn only(mut self, names: &[&str]) -> Self {

@@ -11,8 +11,7 @@ use crate::assurance::RequestLimits;
 use crate::credential::Format;
 use crate::credential::request::{CredentialRequest, CredentialRequests, Kind, RequestedType};
 
-/// A request to a self-issued provider (OpenID Connect Core, section 7.3), from a relying party
-/// or from an issuer that wants to see a credential before it issues one.
+/// A request to a self-issued provider (OpenID Connect Core, section 7.3).
 #[derive(Clone)]
 pub struct PresentationRequest {
     pub(super) client_id: String,

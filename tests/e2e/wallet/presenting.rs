@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex};
 
 use axum::routing::post;
+use claimlayer::provider::PresentationDemand;
 use claimlayer::relying_party::{Challenge, CredentialOptions, ErrorKind as Cause};
 use claimlayer::wallet::Answer;
 use url::Url;
@@ -171,5 +172,42 @@ async fn a_request_whose_answer_could_be_stolen_or_replayed_is_refused() {
             ErrorKind::BadLink,
             "{link}"
         );
+    }
+}
+
+#[tokio::test]
+async fn an_issuer_that_demands_a_credential_is_shown_one_in_any_format() {
+    let school = Issuer::start().await;
+    let demand = PresentationDemand::new(school.trusting().build().unwrap(), TYPES);
+    let permit = CredentialType::new("Permit", Format::JwtVc)
+        .claims(["given_name", "birthdate"])
+        .requires_presentation(demand.matching(["given_name"]));
+    let office = Issuer::with(Framework::Tower, Habits::default(), |it| {
+        it.credential(permit)
+    })
+    .await;
+    // The first nonce is refused, so the presentation must be made again with the proof.
+    office
+        .wire
+        .edit("/token", |it| it["c_nonce"] = json!("stale"));
+    let verifier = school
+        .trusting()
+        .trust(office.url())
+        .http_client(office.wire.clone());
+    let wallet = Wallet::new(verifier.build().unwrap(), new_key());
+    let offer = wallet.discover(office.url()).await.unwrap();
+    assert_eq!(Vec::from_iter(offer.demanded_types("Permit")), TYPES);
+    assert_eq!(offer.demanded_types("Passport").count(), 0);
+
+    for name in TYPES {
+        let held = school.credential(&wallet, name).await;
+        let mut access = office.redeem(&wallet, Offer::new("Permit")).await;
+        assert_alices(
+            wallet
+                .request_showing(&mut access, "Permit", &held, &["given_name"])
+                .await,
+        );
+        let unshown = failure(wallet.request(&mut access, "Permit").await);
+        assert_eq!(unshown.code(), Some("presentation_required"));
     }
 }
