@@ -1,29 +1,28 @@
 //! The token endpoint: a grant moves from its code to the tokens, and the ID token gains claims.
 
+mod code;
+mod refresh;
+
 use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
 use bytes::Bytes;
+use code::{find_code, is_another_tabs};
 use http::{HeaderMap, request};
-use url::Url;
+use refresh::{Refresh, find_refresh};
 
 use super::access_token::{self, Replacement};
 use super::dpop::{self, Binding};
 use super::failure::Failure;
-use super::grant::{CodeGrant, Grant, RefreshGrant};
-use super::id_token::{self, IdToken};
+use super::grant::{Grant, RefreshGrant};
+use super::id_token;
 use super::issuance;
 use super::message::{self, Form, Rewrite};
 use super::release::{self, Release};
-use super::{Channel, Context, ask};
+use super::{Context, ask};
 use crate::adapter::Step;
-use crate::jose::Jws;
 use crate::json::Object;
-use crate::web::Params;
-
-/// A provider may honour a refresh token for a while after rotating it.
-const ROTATION_GRACE: Duration = Duration::from_secs(86_400);
 
 struct TokenRequest {
     cx: Arc<Context>,
@@ -39,16 +38,6 @@ enum Redeemed {
         redirect_uri: Option<String>,
     },
     Refresh(Box<Refresh>),
-}
-
-struct Refresh {
-    token: String,
-    /// What the new refresh token gets: the same as the old (RFC 6749, section 6).
-    whole: Grant,
-    /// What the new access token and ID token get.
-    narrowed: Grant,
-    release: Release,
-    access_release: Release,
 }
 
 pub(super) async fn intercept(
@@ -111,64 +100,6 @@ pub(super) async fn intercept(
     ))
 }
 
-/// Only looks, since the provider has yet to approve. A store that is down leaves the code unspent.
-async fn find_code(cx: &Context, params: &mut Params) -> Result<Option<Redeemed>, Failure> {
-    let Some(code) = params.get("code").map(str::to_owned) else {
-        return Ok(None);
-    };
-    let known = cx.store.get::<CodeGrant>(&code).await?;
-    if let Some(bound) = &known {
-        issuance::clean_token_request(cx, &bound.grant, params);
-    }
-    Ok(known.map(|bound| Redeemed::Code {
-        grant: Box::new(bound.grant),
-        code,
-        redirect_uri: params.get("redirect_uri").map(str::to_owned),
-    }))
-}
-
-/// Does all that can fail before the provider rotates the token, so that a failure costs nothing.
-async fn find_refresh(
-    cx: &Context,
-    params: &mut Params,
-    scopes: Option<Vec<String>>,
-) -> Result<Option<Redeemed>, Failure> {
-    let Some(token) = params.get("refresh_token").map(str::to_owned) else {
-        return Ok(None);
-    };
-    let Some(stored) = cx.store.get::<RefreshGrant>(&token).await? else {
-        return Ok(None);
-    };
-    issuance::clean_token_request(cx, &stored.0, params);
-    let mut narrowed = stored.0.clone();
-    if let Some(scopes) = scopes {
-        if let Some(extra) = scopes
-            .iter()
-            .find(|scope| !narrowed.ask.scopes.contains(scope))
-        {
-            return Err(Failure::new(
-                "invalid_scope",
-                format_args!("the scope {extra} was not granted"),
-            ));
-        }
-        narrowed.ask.scopes = scopes;
-        narrowed.provider_scope = params.get("scope").unwrap_or_default().to_owned();
-    }
-    let subject = narrowed.subject.as_deref().unwrap_or_default();
-    let release = Release::prepare(cx, &narrowed, subject, Channel::IdToken).await?;
-    let access_release = Release::prepare(cx, &narrowed, subject, Channel::AccessToken).await?;
-    cx.upstream.keys().await?;
-    // A store may be readable and not writable.
-    cx.store.put(&token, &stored, cx.grant_lifetime).await?;
-    Ok(Some(Redeemed::Refresh(Box::new(Refresh {
-        token,
-        whole: stored.0,
-        narrowed,
-        release,
-        access_release,
-    }))))
-}
-
 #[async_trait]
 impl Rewrite for TokenRequest {
     async fn rewrite(mut self, _: &mut HeaderMap, body: &[u8]) -> Result<Option<Bytes>, Failure> {
@@ -207,97 +138,6 @@ impl Rewrite for TokenRequest {
 }
 
 impl TokenRequest {
-    async fn redeem(
-        &self,
-        bound: CodeGrant,
-        redirect_uri: Option<String>,
-        tokens: &mut Object,
-    ) -> Result<(), Failure> {
-        let (cx, mut grant) = (&*self.cx, bound.grant);
-        self.check_client(&grant)?;
-        // The provider has matched this against the code's own, which a reflected code's is not.
-        let expected = Url::parse(&bound.redirect_uri).ok();
-        let holds = match redirect_uri {
-            Some(uri) => Url::parse(&uri).ok() == expected,
-            None => expected.is_some_and(|url| url.origin() != cx.issuer.url.origin()),
-        };
-        if !holds {
-            return Err(Failure::invalid_grant(
-                "redirect_uri is not that of the authorization request",
-            ));
-        }
-        let original: String = tokens.get("id_token").ok_or_else(|| {
-            Failure::server_error("the provider sent no ID token, so the person is unknown; allow the client the openid scope")
-        })?;
-        let id_token = IdToken::verify(cx, &original, &grant, false).await?;
-        grant.subject = Some(id_token.subject.clone());
-        issuance::establish(cx, &mut grant, &id_token.subject).await?;
-        let release = Release::prepare(cx, &grant, &id_token.subject, Channel::IdToken).await?;
-        let access = Release::prepare(cx, &grant, &id_token.subject, Channel::AccessToken).await?;
-        let access = self.replace_access_token(tokens, &grant, access).await?;
-        let id_token = id_token.beside(access.as_ref().map(|it| &*it.token));
-        let (reissued, event) = id_token.reissue(cx, &grant, release).await?;
-        tokens.set("id_token", &reissued);
-
-        if let Some(request) = grant.ask.holder.take() {
-            let credential = request
-                .issue(cx, &grant, grant.subject.as_deref().unwrap_or_default())
-                .await?;
-            tokens.set("credential", &credential);
-        }
-        if let Some(token) = &bound.unbound_access_token {
-            cx.bind_access_token(token, grant.clone(), seconds(tokens, "expires_in"))
-                .await?;
-        }
-        self.bind(tokens, grant.clone(), grant).await?;
-        self.hand_out(access, tokens);
-        event.inspect(|event| event.report(cx));
-        Ok(())
-    }
-
-    async fn refresh(&self, refresh: Refresh, tokens: &mut Object) -> Result<(), Failure> {
-        let (
-            cx,
-            Refresh {
-                token,
-                whole,
-                narrowed,
-                release,
-                access_release,
-            },
-        ) = (&*self.cx, refresh);
-        self.check_client(&whole)?;
-        let access = self
-            .replace_access_token(tokens, &narrowed, access_release)
-            .await?;
-        let mut event = None;
-        if let Some(original) = tokens.get::<String>("id_token") {
-            let id_token = IdToken::verify(cx, &original, &narrowed, true).await?;
-            let id_token = id_token.beside(access.as_ref().map(|it| &*it.token));
-            let (reissued, released) = id_token.reissue(cx, &narrowed, release).await?;
-            tokens.set("id_token", &reissued);
-            event = released;
-        }
-        self.bind(tokens, narrowed, whole.clone()).await?;
-        self.hand_out(access, tokens);
-        if tokens
-            .get::<String>("refresh_token")
-            .is_some_and(|new| new != token)
-        {
-            // Only saves room, so a failure must not cost the client its new tokens.
-            let _ = cx
-                .store
-                .put(
-                    &token,
-                    &RefreshGrant(whole),
-                    ROTATION_GRACE.min(cx.grant_lifetime),
-                )
-                .await;
-        }
-        event.inspect(|event| event.report(cx));
-        Ok(())
-    }
-
     async fn replace_access_token(
         &self,
         tokens: &Object,
@@ -383,16 +223,6 @@ impl TokenRequest {
         }
         Ok(changed)
     }
-}
-
-/// Whether the code came from an ordinary login that was taken for the pending one. Unverified,
-/// since all that follows is that nothing is added.
-fn is_another_tabs(bound: &CodeGrant, tokens: &Object) -> bool {
-    let claims = tokens
-        .get::<String>("id_token")
-        .and_then(|token| Object::parse(&Jws::peek(&token).ok()?.1));
-    !bound.had_state
-        && claims.is_some_and(|claims| claims.get::<String>("nonce") != bound.grant.nonces.provider)
 }
 
 /// The provider's `scope` with ours added. `None` if the grant has none of ours.
