@@ -63,7 +63,7 @@ pub fn did_key(key: &PublicKey) -> String {
 }
 
 /// The `did:key` that EBSI's wallets use, with the `jwk_jcs-pub` codec.
-pub(crate) fn did_key_jcs(key: &PublicKey) -> String {
+pub fn did_key_jcs(key: &PublicKey) -> String {
     format!("did:key:{}", multikey::encode_jcs(key))
 }
 
