@@ -36,6 +36,7 @@ impl Unverified {
     }
 
     /// Reads a JSON-LD document, or a token in a JSON string.
+    #[cfg(all(test, feature = "json-ld"))]
     pub(crate) fn from_json(value: &Value) -> Result<Self, Fault> {
         match value {
             Value::String(text) => Self::parse(text),

@@ -35,7 +35,7 @@ fn offline_office() -> Office {
 
 /// The office's keys, under a certificate for `host` that lasts until `year`.
 fn signed_keys(office: &Office, root: &Authority, host: &str, year: i32, changes: Value) -> String {
-    let key = KeyPair::generate().unwrap();
+    let key = KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap();
     let mut params = CertificateParams::new([host.to_owned()]).unwrap();
     params.not_after = rcgen::date_time_ymd(year, 1, 1);
     let x5c = json!([STANDARD.encode(params.signed_by(&key, root).unwrap().der())]);
