@@ -6,6 +6,7 @@
 #[macro_use]
 mod support;
 
+mod access_tokens;
 mod assurance;
 mod bearer;
 mod credential_provider;
@@ -17,6 +18,7 @@ mod login;
 mod mutation;
 mod provider;
 mod slow_work;
+mod sources;
 mod store;
 mod verifier;
 mod wallet;

@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 
 use crate::middleware::Carry;
 use crate::relying_party::{Extracted, read};
-use crate::{Middleware, Rejection};
+use crate::{Middleware, Optional, Rejection};
 
 /// The presentation layer, for `wrap`.
 ///
@@ -41,7 +41,8 @@ const CARRY_PRESENTATION: Carry = Carry {
     from_handler: |_, _| {},
 };
 
-/// Extracts the claims of a credential whose holder has just proven their key, read into `T`.
+/// Extracts the claims of a credential, read into `T`: one that the presentation layer verified, or
+/// that came as a claim source through the login layer or the bearer layer.
 #[derive(Clone, Debug)]
 pub struct Presented<T>(pub relying_party::Presented<T>);
 
@@ -55,6 +56,17 @@ impl<T: DeserializeOwned> FromRequest for Presented<T> {
 
     fn from_request(request: &HttpRequest, _: &mut Payload) -> Self::Future {
         read(request, |ours| extract::presented(ours).map(Self))
+    }
+}
+
+impl<T: DeserializeOwned> FromRequest for Optional<Presented<T>> {
+    type Error = Rejection;
+    type Future = Extracted<Self>;
+
+    fn from_request(request: &HttpRequest, _: &mut Payload) -> Self::Future {
+        read(request, |ours| {
+            Ok(Self(extract::optional_presented(ours)?.map(Presented)))
+        })
     }
 }
 

@@ -70,7 +70,7 @@ pub struct Verified<T>(pub relying_party::Verified<T>);
 #[derive(Clone, Debug)]
 pub struct Identity(pub relying_party::Identity);
 
-/// Extracts a [`Verified`] or an [`Identity`] that may be absent.
+/// Extracts a [`Verified`], a [`Presented`](crate::Presented) or an [`Identity`] that may be absent.
 ///
 /// Use it instead of `Option`, which in actix-web also turns invalid claims and a missing layer
 /// into `None`.

@@ -1,15 +1,16 @@
-//! Extractors for what the presentation layer has verified.
+//! Extractors for credentials that a layer has verified.
 
 use std::ops::Deref;
 
-use axum_core::extract::FromRequestParts;
+use axum_core::extract::{FromRequestParts, OptionalFromRequestParts};
 use claimlayer::relying_party::{self, extract};
 use http::request::Parts;
 use serde::de::DeserializeOwned;
 
 use crate::Rejection;
 
-/// Extracts the claims of a credential whose holder has just proven their key, read into `T`.
+/// Extracts the claims of a credential, read into `T`: one that the presentation layer verified, or
+/// that came as a claim source through the login layer or the bearer layer.
 #[derive(Clone, Debug)]
 pub struct Presented<T>(pub relying_party::Presented<T>);
 
@@ -22,6 +23,15 @@ impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Presented<T> {
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Rejection> {
         (extract::presented(&parts.extensions).map(Self)).map_err(Rejection)
+    }
+}
+
+impl<T: DeserializeOwned, S: Sync> OptionalFromRequestParts<S> for Presented<T> {
+    type Rejection = Rejection;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Option<Self>, Rejection> {
+        let presented = extract::optional_presented(&parts.extensions).map_err(Rejection)?;
+        Ok(presented.map(Self))
     }
 }
 

@@ -1,9 +1,12 @@
+use serde::{Deserialize, Serialize};
+
 use super::Format;
 use crate::jose::Jws;
 use crate::json::Object;
 
 /// What a text appears to be, for choosing how to verify it. It is no judgement on the text.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Kind {
     /// A credential by itself.

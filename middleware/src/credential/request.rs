@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::Format;
+pub(crate) use super::Kind;
 use crate::assurance::{Pointer, RequestError, RequestFault as Fault, RequestLimits, canonical};
 
 type Parsed<T> = Result<T, RequestError>;
@@ -27,13 +28,6 @@ pub(crate) struct CredentialRequest {
     pub(crate) kind: Kind,
     /// Never empty. A credential of any one of them satisfies the request.
     pub(crate) types: Vec<RequestedType>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub(crate) enum Kind {
-    Credential,
-    Presentation,
 }
 
 /// An entry of `credential_types`.

@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 
 use super::credentials::Guarded;
 use super::{
-    ErrorKind, Identity, Presentation, Presented, Rejection, Scheme, Verified, VerifyError,
+    ErrorKind, Identity, Presentation, Presented, Rejection, Scheme, Unmet, Verified, VerifyError,
 };
 
 /// Records that a layer has let the request through, and as whom.
@@ -51,12 +51,9 @@ pub fn optional_verified<T: DeserializeOwned>(
 /// The verified claims.
 pub fn verified<T: DeserializeOwned>(extensions: &Extensions) -> Result<Verified<T>, Rejection> {
     let scheme = scheme(extensions)?;
-    let none = || {
-        let message = "there are no verified_claims that the issuer is trusted for";
-        VerifyError::new(ErrorKind::RequirementsUnmet, message)
-    };
-    (identity(extensions)?.verified())
-        .and_then(|verified| verified.ok_or_else(none))
+    let identity = identity(extensions)?;
+    (identity.verified())
+        .and_then(|verified| verified.ok_or_else(|| nothing(&identity, false)))
         .map_err(|error| Rejection::new(error, scheme))
 }
 
@@ -74,9 +71,37 @@ pub fn presentation(extensions: &Extensions) -> Result<Presentation, Rejection> 
     })
 }
 
-/// The claims of the first presented credential that fits `T`.
+/// The claims of the first credential that fits `T`: from the presentation layer, or else from the
+/// claim sources of the identity.
 pub fn presented<T: DeserializeOwned>(extensions: &Extensions) -> Result<Presented<T>, Rejection> {
-    (presentation(extensions)?.claims()).map_err(|error| Rejection::new(error, Scheme::Session))
+    let Some(&scheme) = extensions
+        .get()
+        .filter(|_| extensions.get::<Guarded>().is_none())
+    else {
+        let presented = presentation(extensions)?.claims();
+        return presented.map_err(|error| Rejection::new(error, Scheme::Session));
+    };
+    let identity = identity(extensions)?;
+    (identity.presented())
+        .and_then(|presented| presented.ok_or_else(|| nothing(&identity, true)))
+        .map_err(|error| Rejection::new(error, scheme))
+}
+
+/// The same, or `None` if there is no credential. Those that do not fit `T` are a rejection.
+pub fn optional_presented<T: DeserializeOwned>(
+    extensions: &Extensions,
+) -> Result<Option<Presented<T>>, Rejection> {
+    let is_absent = match extensions.get::<Guarded>() {
+        Some(_) => extensions.get::<Presentation>().is_none(),
+        None => optional_identity(extensions)?.is_none_or(|it| it.credentials().is_empty()),
+    };
+    (!is_absent).then(|| presented(extensions)).transpose()
+}
+
+fn nothing(identity: &Identity, credential: bool) -> VerifyError {
+    Unmet::nothing(credential)
+        .owing_to(identity.unresolved())
+        .into()
 }
 
 pub(super) fn anonymous(scheme: Scheme) -> VerifyError {

@@ -10,8 +10,8 @@ use super::payload::{self, Payload, SOURCE_MEMBERS, is_protocol_claim};
 use super::sources::{SavedSources, Sourced};
 use super::trust::Role;
 use super::{
-    ErrorKind, Requirements, Source, SourcedClaims, TrustedIssuer, Unmet, Unresolved, Verified,
-    VerifiedElement, Verifier, VerifyError,
+    Credential, ErrorKind, Presented, Requirements, Source, SourcedClaims, TrustedIssuer, Unmet,
+    Unresolved, Verified, VerifiedElement, Verifier, VerifyError,
 };
 
 /// A person, as a trusted issuer has vouched for them. Only a [`Verifier`](super::Verifier) makes
@@ -45,17 +45,20 @@ struct Content {
     access_token: Option<String>,
 }
 
-/// Requirements that were met, and by which elements.
+/// Requirements that were met, and by which elements and credentials.
 #[derive(Clone)]
 struct Met {
     requirements: Requirements,
     elements: Arc<[usize]>,
+    credentials: Vec<usize>,
 }
 
 /// An identity for a sealed session. Whoever can write one can be anyone, so it is never public.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct SavedIdentity {
     pub(super) issuer: String,
+    #[serde(default)]
+    pub(super) self_issued: bool,
     content: Content,
     #[serde(default)]
     sources: SavedSources,
@@ -154,6 +157,25 @@ impl Identity {
         first_fitting(all)
     }
 
+    /// Every credential that a claim source supplied, whether or not it meets any requirements.
+    pub fn credentials(&self) -> &[Credential] {
+        &self.statement.sourced.credentials
+    }
+
+    /// Reads the first credential that met the requirements and fits `T`.
+    ///
+    /// Where no credential was required, it reads the first of all that fits `T`, and gives `None`
+    /// if there are none.
+    pub fn presented<T: DeserializeOwned>(&self) -> Result<Option<Presented<T>>, VerifyError> {
+        let all = self.credentials();
+        match self.met.as_ref().filter(|met| !met.credentials.is_empty()) {
+            Some(met) => {
+                Presented::first_fitting(met.credentials.iter().filter_map(|at| all.get(*at)))
+            }
+            None => Presented::first_fitting(all.iter()),
+        }
+    }
+
     /// The same identity, with [`verified`](Self::verified) tied to `requirements`.
     pub(crate) fn meeting(
         &self,
@@ -165,6 +187,8 @@ impl Identity {
             elements: (requirements.check(records, self.acr(), now))
                 .map_err(|unmet| unmet.owing_to(self.unresolved()))?
                 .into(),
+            credentials: (requirements.check_credentials(self.credentials()))
+                .map_err(|unmet| unmet.owing_to(self.unresolved()))?,
             requirements: requirements.clone(),
         };
         Ok(Self {
@@ -176,6 +200,7 @@ impl Identity {
     pub(crate) fn save(&self) -> SavedIdentity {
         SavedIdentity {
             issuer: self.issuer().to_owned(),
+            self_issued: self.is_self_issued(),
             content: self.statement.content.clone(),
             sources: self.statement.sourced.save(),
         }
@@ -199,11 +224,13 @@ impl Identity {
         token: &Payload<'_>,
         source: Source,
     ) -> Self {
+        // How someone was authenticated or verified is not for them to say.
+        let vouched = Some(token).filter(|_| issuer.role != Role::SelfIssued);
         let content = Content {
             subject: subject.to_owned(),
-            acr: token.text("acr").map(|acr| acr.0.into_owned()),
+            acr: vouched.and_then(|token| Some(token.text("acr")?.0.into_owned())),
             claims: payload::object(ordinary(&issuer, token)),
-            verified: Vec::from_iter(verified(source, token)),
+            verified: Vec::from_iter(vouched.and_then(|token| verified(source, token))),
             access_token: None,
         };
         Self::new(issuer, content, Sourced::default())

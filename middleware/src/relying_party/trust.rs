@@ -3,6 +3,7 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::payload::is_protocol_claim;
+use super::verifier::is_self_issuer;
 use super::{ErrorKind, VerifyError};
 use crate::ConfigError;
 use crate::assurance::{Allowance, VerifiedClaims};
@@ -89,6 +90,11 @@ impl TrustedIssuer {
         let bad = |cause: &str| ConfigError::new(format!("the issuer {:?} {cause}", self.id));
         if self.id.is_empty() || self.id.contains(char::is_whitespace) {
             return Err(bad("must not be empty or hold white space"));
+        }
+        if is_self_issuer(&self.id) {
+            return Err(bad(
+                "is everyone: take its tokens with verify_self_issued() instead",
+            ));
         }
         match &self.keys {
             Some(keys) if keys.keys().is_empty() => {

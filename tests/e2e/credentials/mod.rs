@@ -1,5 +1,6 @@
 //! Verifying credentials and presentations that were made without claimlayer.
 
+mod as_sources;
 mod dids;
 mod jwt;
 mod key_sets;
@@ -7,8 +8,10 @@ mod layer;
 mod office;
 mod presentations;
 mod sd_jwt;
+mod self_issued;
 mod status;
 mod vectors;
+mod wallet_login;
 
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;

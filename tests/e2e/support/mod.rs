@@ -15,6 +15,7 @@ mod records;
 mod reply;
 mod seams;
 mod server;
+mod shop;
 mod stand_in;
 mod tokens;
 mod wrapped;
@@ -31,6 +32,7 @@ pub(crate) use records::{TestRecords, asking, asking_with_evidence, in_both, rec
 pub(crate) use reply::{Reply, get, http, send};
 pub(crate) use seams::{Switch, TestStore};
 pub(crate) use server::{Framework, Port, Server};
+pub(crate) use shop::Guard;
 pub(crate) use stand_in::{Ending, Gzip, Habits, Received, StandIn, from_actix, to_actix};
 pub(crate) use tokens::{Alg, TestKey, half_hash, header_of, payload_of, random, unsigned, verify};
 pub(crate) use wrapped::{Wrapped, layer_keys, serve_wrapped, usual_provider};

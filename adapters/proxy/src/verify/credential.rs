@@ -4,7 +4,7 @@ use claimlayer::relying_party::{Challenge, Credential, CredentialOptions, Verifi
 use serde_json::{Value, json};
 
 use super::id_token::element;
-use super::{Failure, Report, Verify};
+use super::{Failure, Report, Verify, report};
 
 pub(super) async fn verify(
     command: &Verify,
@@ -40,7 +40,7 @@ pub(super) async fn verify_presentation(
 pub(super) fn entry(credential: &Credential) -> Result<Value, VerifyError> {
     Ok(json!({
         "issuer": credential.issuer(),
-        "source": credential.source(),
+        "source": report::source(credential.source()),
         "format": credential.format(),
         "types": credential.types().collect::<Vec<_>>(),
         "holder": credential.holder(),

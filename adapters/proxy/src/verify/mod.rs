@@ -31,6 +31,9 @@ pub(crate) struct Verify {
     /// A trusted issuer, a URL or a DID; repeatable. Without a file, its keys are discovered.
     #[arg(long, value_name = "ISSUER[=JWKS_FILE]")]
     trust: Vec<Trust>,
+    /// Accept a self-issued ID token. It proves a key; its own claims are never verified claims.
+    #[arg(long)]
+    self_issued: bool,
     /// Whom an ID token or a presentation must be meant for. With it, a credential that proves no
     /// holder is refused.
     #[arg(long, value_name = "ID")]
@@ -85,16 +88,19 @@ impl Verify {
     }
 
     fn verifier(&self) -> Result<Verifier, Stop> {
-        if self.trust.is_empty() {
+        if self.trust.is_empty() && !self.self_issued {
             return Err(Stop::unable(
                 "name an issuer to trust, with --trust ISSUER[=JWKS_FILE]",
             ));
         }
         let contexts =
             (self.context.iter()).try_fold(Contexts::new(), |all, one| one.add_to(all))?;
-        let mut verifier = Verifier::builder().contexts(contexts);
+        let mut verifier = Verifier::builder().allow_no_issuers().contexts(contexts);
         for trust in &self.trust {
             verifier = verifier.trust(trust.load()?);
+        }
+        if self.allow_bearer {
+            verifier = verifier.dangerous_allow_bearer_sources();
         }
         if self.allow_loopback {
             verifier = verifier.fetch_policy(FetchPolicy::new().dangerous_allow_loopback());

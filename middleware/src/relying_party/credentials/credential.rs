@@ -114,6 +114,10 @@ impl Credential {
         first_fitting(&self.0.elements)
     }
 
+    pub(crate) fn claim(&self, name: &str) -> Option<&Value> {
+        self.0.content.claims.get(name)
+    }
+
     /// The same credential, known to have arrived by `source`.
     pub(crate) fn with_source(&self, source: Source) -> Self {
         Self::believed(
@@ -178,6 +182,12 @@ impl Credential {
             content,
             elements,
         }))
+    }
+}
+
+impl SavedCredential {
+    pub(crate) fn source(&self) -> &Source {
+        &self.source
     }
 }
 

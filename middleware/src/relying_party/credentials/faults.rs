@@ -26,7 +26,7 @@ impl From<DidError> for KeyFault {
     }
 }
 
-pub(super) fn did(fault: DidError) -> VerifyError {
+pub(in crate::relying_party) fn did(fault: DidError) -> VerifyError {
     let kind = match fault {
         DidError::Invalid(_) | DidError::Unknown => ErrorKind::InvalidDid,
         DidError::Unreachable(_) => ErrorKind::DidUnreachable,

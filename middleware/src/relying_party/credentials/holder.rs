@@ -4,7 +4,7 @@ use super::signature::Signature;
 use super::{CredentialOptions, HolderProof, faults};
 use crate::credential::Unverified;
 use crate::credential::did::{self, DidError, Relationship};
-use crate::jose::PublicKey;
+use crate::jose::{Jws, PublicKey};
 use crate::relying_party::{ErrorKind, Verifier, VerifyError};
 
 impl Verifier {
@@ -56,6 +56,15 @@ impl Verifier {
         };
         let message = "the credential was issued to someone else than its sender";
         (bound.then_some(proof)).ok_or_else(|| VerifyError::new(ErrorKind::WrongHolder, message))
+    }
+
+    /// The key that signed a JWT in the name of the DID `holder`.
+    pub(in crate::relying_party) async fn jws_holder_key(
+        &self,
+        holder: &str,
+        jws: &Jws<'_>,
+    ) -> Result<PublicKey, VerifyError> {
+        self.presenter_key(holder, &Signature::Jws(jws)).await
     }
 
     /// The key that signed a presentation in the name of `holder`.

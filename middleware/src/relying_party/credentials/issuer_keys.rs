@@ -7,7 +7,7 @@ use super::faults::KeyFault;
 use super::signature::Signature;
 use crate::credential::Format;
 use crate::credential::did::{self, DidDocument, DidError, Relationship};
-use crate::jose::PublicKey;
+use crate::jose::{Jws, PublicKey};
 use crate::relying_party::{ErrorKind, TrustedIssuer, Verifier, VerifyError};
 
 impl Verifier {
@@ -46,6 +46,21 @@ impl Verifier {
             }
             outcome => outcome,
         }
+    }
+
+    /// For a JWT of claims, whose issuer may be a DID as a credential's may.
+    pub(in crate::relying_party) async fn check_assertion_signature(
+        &self,
+        jws: &Jws<'_>,
+        issuer: &TrustedIssuer,
+    ) -> Result<(), VerifyError> {
+        if issuer.keys.is_some() || !did::is_did(&issuer.id) {
+            return self.check_signature(jws, issuer).await.map(drop);
+        }
+        let signature = Signature::Jws(jws);
+        let signer =
+            self.check_did_signature(&issuer.id, &signature, Relationship::AssertionMethod);
+        signer.await.map(drop)
     }
 
     /// The signer's key, which the DID must list under `relationship`.

@@ -6,7 +6,7 @@
 mod credential;
 #[cfg_attr(not(feature = "json-ld"), path = "no_embedded_proof.rs")]
 mod embedded_proof;
-mod faults;
+pub(super) mod faults;
 mod holder;
 mod issuer_keys;
 mod layer;

@@ -43,17 +43,26 @@ impl Presentation {
 
     /// Reads the first credential whose claims fit `T`.
     pub fn claims<T: DeserializeOwned>(&self) -> Result<Presented<T>, VerifyError> {
-        let read = |credential: &Credential| {
-            let (claims, credential) = (credential.claims()?, credential.clone());
-            Ok(Presented { claims, credential })
-        };
-        let mut outcomes = self.credentials.iter().map(read);
-        let first = outcomes.next().ok_or_else(empty)?;
-        first.or_else(|error| outcomes.find_map(Result::ok).ok_or(error))
+        Presented::first_fitting(self.credentials.iter())?.ok_or_else(empty)
     }
 
     pub(crate) fn nonce(&self) -> Option<&str> {
         self.nonce.as_deref()
+    }
+}
+
+impl<T: DeserializeOwned> Presented<T> {
+    /// The first credential whose claims fit `T`, or `None` if there are none.
+    pub(in crate::relying_party) fn first_fitting<'a>(
+        credentials: impl Iterator<Item = &'a Credential>,
+    ) -> Result<Option<Self>, VerifyError> {
+        let mut outcomes = credentials.map(|credential| {
+            let (claims, credential) = (credential.claims()?, credential.clone());
+            Ok(Self { claims, credential })
+        });
+        let first = outcomes.next();
+        (first.map(|first| first.or_else(|error| outcomes.find_map(Result::ok).ok_or(error))))
+            .transpose()
     }
 }
 

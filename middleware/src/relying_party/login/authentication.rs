@@ -20,6 +20,16 @@ pub(super) struct Authentication {
 }
 
 impl Authentication {
+    /// `issuer` is the registration's.
+    pub(super) fn new(issuer: &str, identity: &Identity, id_token: String) -> Self {
+        Self {
+            issuer: issuer.to_owned(),
+            subject: identity.subject().to_owned(),
+            id_token,
+            identity: identity.save(),
+        }
+    }
+
     pub(super) fn is_same_person(&self, other: &Self) -> bool {
         self.issuer == other.issuer && self.subject == other.subject
     }
@@ -53,6 +63,7 @@ impl Flow {
                 identity: &identity,
                 audience: client_id,
                 nonce: Some(&pending.nonce),
+                holder_key: None,
                 sought: &pending.sought,
             };
             let merged = self.verifier.merge_userinfo(login, &answer).await;
@@ -61,12 +72,11 @@ impl Flow {
         if identity.has_attachment_for_login() {
             identity = identity.with_access_token(tokens.access_token);
         }
-        Ok(Authentication {
-            issuer: identity.issuer().to_owned(),
-            subject: identity.subject().to_owned(),
-            id_token: tokens.id_token,
-            identity: identity.save(),
-        })
+        Ok(Authentication::new(
+            &pending.issuer,
+            &identity,
+            tokens.id_token,
+        ))
     }
 
     /// `None` if the issuer has been taken out of the configuration since the login.

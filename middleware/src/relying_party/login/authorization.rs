@@ -21,7 +21,7 @@ const PENDING_LIFETIME: Duration = Duration::from_mins(30);
 
 /// What a route's requirements add to an authorization request.
 pub(super) struct Ask {
-    parameters: Params,
+    pub(super) parameters: Params,
     userinfo: bool,
     sought: Vec<VerifiedClaimsRequest>,
     /// The same for the same requirements, on every replica.
@@ -74,18 +74,6 @@ impl Flow {
         return_to: String,
     ) -> Result<Response<Bytes>, Failure> {
         let registration = &client.registration;
-        let metadata = self.metadata(client).await?;
-        let endpoint = metadata.authorization_endpoint.as_deref();
-        let endpoint = browser_endpoint("authorization_endpoint", endpoint)?;
-        let sends_iss = metadata.authorization_response_iss_parameter_supported == Some(true);
-        if !sends_iss && self.shares_callback(client) {
-            return Err(Failure::Config(ConfigError::new(format!(
-                "{} does not send the iss parameter, so it cannot share a redirect URI with \
-                 another provider; give it its own with Registration::redirect_uri",
-                registration.issuer
-            ))));
-        }
-
         let state = secret::random();
         let known_browser = self.cookies.browser(request).next();
         let pending = Pending {
@@ -98,7 +86,39 @@ impl Flow {
             userinfo: ask.userinfo || registration.reads_userinfo,
             sought: ask.sought.clone(),
         };
-        let mut parameters = parameters(client, ask, &pending, &state);
+        let address = match registration.is_self_issued() {
+            true => client.wallet_request(ask, &pending, &state),
+            false => {
+                (self.provider_request(client, parameters(client, ask, &pending, &state))).await?
+            }
+        };
+        self.store.put(&state, &pending, PENDING_LIFETIME).await?;
+
+        let mut response = response::redirect(&address);
+        let headers = response.headers_mut();
+        self.cookies
+            .set_browser(headers, &pending.browser, PENDING_LIFETIME);
+        Ok(response)
+    }
+
+    /// The address at the provider to which the browser is sent.
+    async fn provider_request(
+        &self,
+        client: &Client,
+        mut parameters: Params,
+    ) -> Result<String, Failure> {
+        let registration = &client.registration;
+        let metadata = self.metadata(client).await?;
+        let endpoint = metadata.authorization_endpoint.as_deref();
+        let endpoint = browser_endpoint("authorization_endpoint", endpoint)?;
+        let sends_iss = metadata.authorization_response_iss_parameter_supported == Some(true);
+        if !sends_iss && self.shares_callback(client) {
+            return Err(Failure::Config(ConfigError::new(format!(
+                "{} does not send the iss parameter, so it cannot share a redirect URI with \
+                 another provider; give it its own with Registration::redirect_uri",
+                registration.issuer
+            ))));
+        }
         if registration.pushes || metadata.require_pushed_authorization_requests == Some(true) {
             parameters = Params::default()
                 .with("client_id", &registration.client_id)
@@ -107,13 +127,7 @@ impl Flow {
                     self.push(client, &metadata, parameters).await?,
                 );
         }
-        self.store.put(&state, &pending, PENDING_LIFETIME).await?;
-
-        let mut response = response::redirect(&browser::with_params(&endpoint, &parameters));
-        let headers = response.headers_mut();
-        self.cookies
-            .set_browser(headers, &pending.browser, PENDING_LIFETIME);
-        Ok(response)
+        Ok(browser::with_params(&endpoint, &parameters))
     }
 }
 

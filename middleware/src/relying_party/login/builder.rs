@@ -178,10 +178,15 @@ impl LoginBuilder {
 }
 
 fn verifier_for(clients: &[Client], given: Option<Verifier>) -> Result<Verifier, ConfigError> {
-    let mut issuers = clients.iter().map(|client| &client.registration.issuer);
+    let registrations = clients.iter().map(|client| &client.registration);
+    let mut issuers = registrations
+        .filter(|it| !it.is_self_issued())
+        .map(|it| &it.issuer);
     let Some(verifier) = given else {
         let built = issuers
-            .fold(Verifier::builder(), |it, issuer| it.trust(issuer))
+            .fold(Verifier::builder().allow_no_issuers(), |it, issuer| {
+                it.trust(issuer)
+            })
             .build();
         return built.or_else(|cause| fail(format!("{cause}; set the policy through verifier()")));
     };

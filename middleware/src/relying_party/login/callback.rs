@@ -5,6 +5,7 @@ use http::request::Parts;
 use http::{HeaderMap, Method, Response};
 
 use super::Flow;
+use super::authentication::Authentication;
 use super::authorization::Pending;
 use super::failure::{Failure, Refusal};
 use super::page::Link;
@@ -17,11 +18,19 @@ impl Flow {
         if head.method != Method::GET {
             return Err(Failure::InvalidCallback("must come by GET").into());
         }
-        let home = || vec![Link::new("Start again", format!("{}/", self.origin))];
-        let pending = self.take_pending(&head.headers, &answer).await;
-        let pending = pending.map_err(|failure| failure.offering(home()))?;
+        let pending = self.claim_pending(head, &answer).await?;
         let outcome = self.finish_login(head, &answer, &pending).await;
         outcome.map_err(|failure| failure.offering(self.ways_to_log_in(&pending.return_to)))
+    }
+
+    pub(super) async fn claim_pending(
+        &self,
+        head: &Parts,
+        answer: &Params,
+    ) -> Result<Pending, Refusal> {
+        let home = || vec![Link::new("Start again", format!("{}/", self.origin))];
+        let pending = self.take_pending(&head.headers, answer).await;
+        pending.map_err(|failure| failure.offering(home()))
     }
 
     /// The login that `state` names, once, and only to the browser that began it.
@@ -50,6 +59,12 @@ impl Flow {
         pending: &Pending,
     ) -> Result<Response<Bytes>, Failure> {
         let client = self.client(&pending.issuer)?;
+        if client.registration.is_self_issued() {
+            refusal(answer)?;
+            return Err(Failure::InvalidCallback(
+                "must come in the fragment or by POST",
+            ));
+        }
         let metadata = self.metadata(client).await?;
         if head.uri.path() != client.callback.path() {
             return Err(Failure::IssuerMismatch);
@@ -59,6 +74,16 @@ impl Flow {
         let code = read_code(answer, &pending.issuer, needs_iss)?;
 
         let authentication = self.authenticate(client, &metadata, pending, code).await?;
+        self.welcome(head, pending, authentication).await
+    }
+
+    /// Opens the session, and returns to the page that was first asked for.
+    pub(super) async fn welcome(
+        &self,
+        head: &Parts,
+        pending: &Pending,
+        authentication: Authentication,
+    ) -> Result<Response<Bytes>, Failure> {
         let mut response = response::redirect(&pending.return_to);
         let cookies = response.headers_mut();
         self.open_session(&head.headers, &pending.asked, authentication, cookies)
@@ -73,13 +98,18 @@ fn read_code<'a>(answer: &'a Params, issuer: &str, needs_iss: bool) -> Result<&'
     if answer.get("iss").map_or(needs_iss, |named| named != issuer) {
         return Err(Failure::IssuerMismatch);
     }
-    if let Some(error) = answer.get("error") {
-        return Err(Failure::Refused {
-            error: response::description(error),
-            description: answer.get("error_description").map(response::description),
-        });
-    }
+    refusal(answer)?;
     answer
         .get("code")
         .ok_or(Failure::InvalidCallback("has no code"))
+}
+
+/// The provider's own error, if the answer is one.
+pub(super) fn refusal(answer: &Params) -> Result<(), Failure> {
+    answer.get("error").map_or(Ok(()), |error| {
+        Err(Failure::Refused {
+            error: response::description(error),
+            description: answer.get("error_description").map(response::description),
+        })
+    })
 }

@@ -8,6 +8,7 @@ use serde::Serialize;
 use super::browser;
 use super::page::{Link, Page};
 use crate::ConfigError;
+use crate::adapter::BodyError;
 use crate::relying_party::{Unmet, VerifyError};
 use crate::store::StoreError;
 use crate::web::response;
@@ -43,6 +44,10 @@ pub(super) enum Failure {
     Provider(String),
     #[error("the provider's {0} cannot be used: {1}")]
     Unverified(&'static str, VerifyError),
+    #[error("the wallet's ID token cannot be used: {0}")]
+    Wallet(VerifyError),
+    #[error("the wallet's answer cannot be read: {0}")]
+    UnreadAnswer(BodyError),
     #[error("another site asked for this logout")]
     CrossOriginLogout,
     #[error("sessions cannot be read or saved at the moment")]
@@ -90,6 +95,12 @@ impl Failure {
                 (S::SERVICE_UNAVAILABLE, cause.kind().as_str())
             }
             Self::Unverified(_, cause) => (S::BAD_GATEWAY, cause.kind().as_str()),
+            Self::Wallet(cause) if cause.kind().is_temporary() => {
+                (S::SERVICE_UNAVAILABLE, cause.kind().as_str())
+            }
+            Self::Wallet(cause) => (S::BAD_REQUEST, cause.kind().as_str()),
+            Self::UnreadAnswer(BodyError::TooLarge(_)) => (S::PAYLOAD_TOO_LARGE, "too_large"),
+            Self::UnreadAnswer(_) => (S::BAD_REQUEST, "invalid_callback"),
             Self::CrossOriginLogout => (S::FORBIDDEN, "cross_origin_logout"),
             Self::Store(_) => (S::SERVICE_UNAVAILABLE, "temporarily_unavailable"),
             Self::Config(_) => (S::INTERNAL_SERVER_ERROR, "misconfigured"),

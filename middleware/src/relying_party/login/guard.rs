@@ -6,13 +6,14 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use bytes::Bytes;
 use http::request::Parts;
-use http::{Response, Uri};
+use http::{Method, Response, Uri};
 
 use super::Flow;
 use super::authorization::Ask;
 use super::browser::{self, LOGIN_WITH};
 use super::failure::{Failure, Refusal, please_log_in};
 use super::page::Link;
+use super::self_issued::MAX_ANSWER;
 use super::session::Session;
 use crate::adapter::{Middleware, Read, Step};
 use crate::relying_party::extract::{admit, is_preflight};
@@ -44,6 +45,7 @@ struct Visit {
 enum Decision {
     Admit(Option<Identity>),
     Answer(Response<Bytes>),
+    ReadBody,
 }
 
 impl LoginGuard {
@@ -58,7 +60,7 @@ impl LoginGuard {
         Self { flow, route }
     }
 
-    async fn decide(&self, head: &mut Parts) -> Result<Decision, Refusal> {
+    async fn decide(&self, head: &mut Parts, body: Option<&Read>) -> Result<Decision, Refusal> {
         let flow = &self.flow;
         if is_preflight(head) {
             return Ok(Decision::Admit(None));
@@ -67,7 +69,15 @@ impl LoginGuard {
         let visit = match seen.filter(|visit| Arc::ptr_eq(&visit.flow, flow)) {
             Some(visit) => visit.clone(),
             None if flow.is_callback(head.uri.path()) => {
-                return flow.callback(head).await.map(Decision::Answer);
+                return match flow.wallet_client(head) {
+                    Some(_) if head.method == Method::POST && body.is_none() => {
+                        Ok(Decision::ReadBody)
+                    }
+                    Some(client) => {
+                        (flow.wallet_callback(client, head, body).await).map(Decision::Answer)
+                    }
+                    None => flow.callback(head).await.map(Decision::Answer),
+                };
             }
             None if head.uri.path() == flow.logout_path => {
                 return flow.logout(head).await.map(Decision::Answer);
@@ -95,13 +105,14 @@ impl LoginGuard {
 
 #[async_trait]
 impl Middleware for LoginGuard {
-    async fn request(&self, head: &mut Parts, _body: Option<&Read>) -> Step {
-        match self.decide(head).await {
+    async fn request(&self, head: &mut Parts, body: Option<&Read>) -> Step {
+        match self.decide(head, body).await {
             Ok(Decision::Admit(identity)) => {
                 admit(&mut head.extensions, identity, Scheme::Session);
                 Step::PASS
             }
             Ok(Decision::Answer(response)) => Step::Answer(response),
+            Ok(Decision::ReadBody) => Step::ReadBody(MAX_ANSWER),
             Err(refusal) => Step::Answer(refusal.respond(&head.headers)),
         }
     }
@@ -127,8 +138,8 @@ impl Visit {
             return Err(offer(self.shortfall(route)));
         }
 
-        let known = self.identities().next();
-        let issuer = chosen.or(known.as_ref().map(Identity::issuer));
+        let known = (self.session.logins()).find(|login| flow.identity(login).is_some());
+        let issuer = chosen.or(known.map(|login| login.issuer.as_str()));
         let client = match (issuer, flow.clients.as_slice()) {
             (Some(issuer), _) => flow.client(issuer).map_err(offer)?,
             (None, [only]) => only,

@@ -46,6 +46,9 @@ impl Flow {
 
     async fn logout_at_provider(&self, login: &Authentication) -> Result<Response<Bytes>, Failure> {
         let client = self.client(&login.issuer)?;
+        if client.registration.is_self_issued() {
+            return Ok(self.logged_out());
+        }
         let metadata = self.metadata(client).await?;
         let endpoint = match metadata.end_session_endpoint.as_deref() {
             None => return Ok(self.logged_out()),

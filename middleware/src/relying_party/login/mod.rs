@@ -13,6 +13,7 @@ mod guard;
 mod logout;
 mod page;
 mod registration;
+mod self_issued;
 mod session;
 
 use std::fmt;
@@ -116,9 +117,11 @@ impl Flow {
         clients.any(|client| client.callback.path() == path)
     }
 
-    /// Whether another provider's answers arrive at this client's redirect URI too.
+    /// Whether another provider's codes arrive at this client's redirect URI too.
     fn shares_callback(&self, client: &Client) -> bool {
-        let same = |other: &&Client| other.callback.path() == client.callback.path();
+        let same = |other: &&Client| {
+            other.callback.path() == client.callback.path() && !other.registration.is_self_issued()
+        };
         self.clients.iter().filter(same).count() > 1
     }
 }

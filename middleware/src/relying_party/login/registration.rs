@@ -48,6 +48,7 @@ pub struct Registration {
     pub(super) scopes: Vec<String>,
     pub(super) parameters: Params,
     pub(super) pushes: bool,
+    pub(super) posts_answer: bool,
     pub(super) reads_userinfo: bool,
 }
 
@@ -64,6 +65,7 @@ impl Registration {
             scopes: vec!["openid".to_owned()],
             parameters: Params::default(),
             pushes: false,
+            posts_answer: false,
             reads_userinfo: false,
         }
     }
@@ -149,7 +151,14 @@ impl Registration {
     pub(in crate::relying_party) fn validate(&self) -> Result<(), ConfigError> {
         web::public_url("the issuer", &self.issuer)?;
         let mut names = self.parameters.iter().map(|(name, _)| name);
-        let fault = if self.client_id.is_empty() {
+        let has_server = !self.is_self_issued();
+        let needs_server =
+            self.pushes || self.reads_userinfo || !matches!(self.auth, ClientAuth::None);
+        let fault = if !has_server && (needs_server || !self.client_id.is_empty()) {
+            "is self-issued, so it can have no client id, credentials, PAR or UserInfo".to_owned()
+        } else if has_server && self.posts_answer {
+            "sets form_post, which is for Registration::self_issued only".to_owned()
+        } else if has_server && self.client_id.is_empty() {
             "has an empty client id".to_owned()
         } else if self.auth.has_empty_secret() {
             "has an empty client secret; a public client sets none".to_owned()

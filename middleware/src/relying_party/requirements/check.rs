@@ -16,12 +16,14 @@ impl Requirements {
     /// that meets the needs of that claim's set. Anything else that the provider sent is left out.
     ///
     /// The layers call this for you. It checks no signature, so give it only what was verified.
+    /// It is given no credentials, so requirements that name one are never met.
     pub fn accept(
         &self,
         elements: &[&VerifiedClaims],
         acr: Option<&str>,
         now: SystemTime,
     ) -> Result<Map<String, Value>, Unmet> {
+        self.check_credentials(&[])?;
         let records = (elements.iter()).map(|element| Record::try_from(*element).ok());
         let chosen = self.check(records, acr, now)?;
         let sent: Vec<_> = elements.iter().map(|it| it.claims().to_json()).collect();
@@ -95,16 +97,18 @@ fn find<'a>(claims: &'a Map<String, Value>, name: &str) -> Option<&'a Value> {
 /// the provider sent.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error(transparent)]
-pub struct Unmet(Cause);
+pub struct Unmet(pub(super) Cause);
 
 #[derive(Clone, Debug, thiserror::Error)]
-enum Cause {
+pub(super) enum Cause {
     #[error("the login does not have a required acr ({0})")]
     Acr(String),
     #[error("the provider sent no verified_claims")]
     NoVerifiedClaims,
     #[error("verified_claims does not meet the requirements: {0}")]
     Lacking(String),
+    #[error("{0}")]
+    Credential(String),
     #[error(transparent)]
     Invalid(ConfigError),
     /// The shortfall, and the sources that might have made it good.
@@ -136,9 +140,18 @@ impl Unmet {
         }
     }
 
+    /// Nothing came for an extractor on a route that requires nothing.
+    pub(crate) fn nothing(credential: bool) -> Self {
+        Self(match credential {
+            true => Cause::Credential("the provider sent no credential".into()),
+            false => Cause::NoVerifiedClaims,
+        })
+    }
+
     pub(crate) fn owing_to(self, unresolved: &[Unresolved]) -> Self {
         let credential = match self.0 {
             Cause::NoVerifiedClaims | Cause::Lacking(_) => false,
+            Cause::Credential(_) => true,
             _ => return self,
         };
         let failed = unresolved

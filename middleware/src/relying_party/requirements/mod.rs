@@ -2,6 +2,7 @@
 
 mod check;
 mod claim_set;
+mod credentials;
 mod evidence;
 
 use std::{
@@ -12,12 +13,16 @@ use std::{
 
 use serde_json::{Map, Value, json};
 
-use crate::{ConfigError, assurance::VerifiedClaimsRequest};
+use crate::{
+    ConfigError, assurance::VerifiedClaimsRequest, credential::request::CredentialRequest,
+};
 pub use check::Unmet;
 use claim_set::{Choice, ClaimSet};
+pub use credentials::CredentialFilter;
+use credentials::Wanted;
 pub use evidence::EvidenceFilter;
 
-/// The verified claims and the authentication that a route needs.
+/// The verified claims, credentials and authentication that a route needs.
 ///
 /// A provider may return less or other than was asked for, so the value that writes the `claims`
 /// parameter also checks the answer. Cheap to clone.
@@ -47,6 +52,9 @@ struct Needs {
     own: Option<ClaimSet>,
     in_userinfo: bool,
     added: Vec<Part>,
+    /// At most one of each kind, which the builder's methods change.
+    own_credentials: Vec<CredentialRequest>,
+    added_credentials: Vec<Wanted>,
     acr: Choice,
     /// Every set, parsed on first use by the rules that a provider applies.
     parsed: OnceLock<Result<Vec<VerifiedClaimsRequest>, ConfigError>>,
@@ -191,6 +199,7 @@ impl Requirements {
                 .added
                 .iter_mut()
                 .for_each(|part| part.in_userinfo = true);
+            (needs.added_credentials.iter_mut()).for_each(|wanted| wanted.in_userinfo = true);
         })
     }
 
@@ -216,6 +225,11 @@ impl Requirements {
     pub fn and(self, other: Self) -> Self {
         self.edit(|needs| {
             needs.added.extend(other.0.parts());
+            let wanted = other.0.credentials().map(|(request, in_userinfo)| Wanted {
+                request: request.clone(),
+                in_userinfo,
+            });
+            needs.added_credentials.extend(wanted);
             needs.acr.narrow(&other.0.acr);
         })
     }
@@ -238,6 +252,7 @@ impl Requirements {
                 [only] => target.insert("verified_claims".into(), only.clone()),
                 _ => target.insert("verified_claims".into(), elements.into()),
             };
+            self.0.ask_for_credentials(in_userinfo, &mut target);
             if !target.is_empty() {
                 parameter.insert(name.into(), target.into());
             }
@@ -254,7 +269,9 @@ impl Requirements {
     /// Whether some of the claims are asked for at the UserInfo endpoint.
     pub fn wants_userinfo(&self) -> bool {
         let needs = &self.0;
-        (needs.own.is_some() && needs.in_userinfo) || needs.added.iter().any(|it| it.in_userinfo)
+        (needs.own.is_some() && needs.in_userinfo)
+            || needs.added.iter().any(|it| it.in_userinfo)
+            || needs.credentials().any(|(_, in_userinfo)| in_userinfo)
     }
 
     /// Finds requirements that nothing can meet, such as an empty list of trust frameworks. Those
@@ -300,6 +317,12 @@ impl Needs {
                 "the requirements accept no acr: name at least one",
             ));
         }
+        let mut types = self.credentials().flat_map(|(request, _)| &request.types);
+        if types.any(|wanted| wanted.name.is_empty()) {
+            return Err(ConfigError::new(
+                "a required credential's type must not be empty",
+            ));
+        }
         self.parts()
             .map(|part| VerifiedClaimsRequest::from_json(&part.element))
             .collect::<Result<_, _>>()
@@ -311,6 +334,7 @@ impl fmt::Debug for Requirements {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Requirements")
             .field("sets", &self.parsed())
+            .field("credentials", &Vec::from_iter(self.0.credentials()))
             .field("acr", &self.acr_values())
             .finish_non_exhaustive()
     }

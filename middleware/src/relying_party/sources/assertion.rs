@@ -6,8 +6,9 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::index::Reference;
-use super::{Carrier, Sourced, SourcedClaims};
+use super::{Carrier, Sourced, SourcedClaims, credential};
 use crate::assurance::VerifiedClaims;
+use crate::credential::Kind;
 use crate::jose::{ClaimFault, Header, Registered};
 use crate::relying_party::payload::{self, Payload};
 use crate::relying_party::verifier::kind;
@@ -22,6 +23,10 @@ impl Verifier {
         reference: &Reference,
         carrier: &Carrier<'_>,
     ) -> Result<Sourced, VerifyError> {
+        self.check_size(token)?;
+        if Kind::of(token).is_some() {
+            return Err(credential::wrong_format());
+        }
         if token.starts_with(['{', '[']) {
             let message = "it is plain JSON, not a signed JWT; a SourceResolver can take it";
             return Err(VerifyError::new(ErrorKind::Unsigned, message));
@@ -35,7 +40,7 @@ impl Verifier {
             expect_ordinary(&jws.header, &payload, &registered, carrier.audience)?;
         }
         let issuer = self.trusted(registered.iss.as_deref())?;
-        self.check_signature(&jws, issuer).await?;
+        self.check_assertion_signature(&jws, issuer).await?;
         (registered.check_times(self.clock().now(), self.leeway())).map_err(VerifyError::claim)?;
         self.check_relay(registered.sub.as_deref(), carrier)?;
 

@@ -18,7 +18,7 @@ use crate::{BoxError, json};
 /// asked about verified claims, credentials or a self-issued token.
 ///
 /// ```
-/// use claimlayer::relying_party::{ClaimSource, SourceResolver};
+/// use claimlayer::relying_party::{SourceEntry, SourceResolver};
 /// use serde_json::{Map, Value};
 ///
 /// struct Directory;
@@ -27,7 +27,7 @@ use crate::{BoxError, json};
 /// impl SourceResolver for Directory {
 ///     async fn resolve(
 ///         &self,
-///         source: ClaimSource<'_>,
+///         source: SourceEntry<'_>,
 ///     ) -> Result<Option<Map<String, Value>>, claimlayer::BoxError> {
 ///         if !source.endpoint().is_some_and(|url| url.starts_with("https://directory.example/")) {
 ///             return Ok(None);
@@ -42,22 +42,22 @@ pub trait SourceResolver: Send + Sync + 'static {
     /// `_claim_names` assigns to the source, as the word of the token's issuer.
     ///
     /// It has as long as one fetch. An error makes the source unreachable, unless it is the one
-    /// that [`ClaimSource::fetch`] gave.
+    /// that [`SourceEntry::fetch`] gave.
     async fn resolve(
         &self,
-        source: ClaimSource<'_>,
+        source: SourceEntry<'_>,
     ) -> Result<Option<Map<String, Value>>, BoxError>;
 }
 
 /// A member of `_claim_sources`, as a [`SourceResolver`] sees it.
 #[derive(Clone, Copy)]
-pub struct ClaimSource<'a> {
+pub struct SourceEntry<'a> {
     verifier: &'a Verifier,
     reference: &'a Reference,
     identity: &'a Identity,
 }
 
-impl<'a> ClaimSource<'a> {
+impl<'a> SourceEntry<'a> {
     /// Its name in `_claim_sources`.
     pub fn name(&self) -> &'a str {
         &self.reference.name
@@ -113,7 +113,7 @@ impl Verifier {
         if assigned.verified_claims || assigned.claims.is_empty() || identity.is_self_issued() {
             return Ok(None);
         }
-        let source = ClaimSource {
+        let source = SourceEntry {
             verifier: self,
             reference,
             identity,
@@ -141,9 +141,9 @@ fn failed(how: &str) -> VerifyError {
     VerifyError::new(ErrorKind::SourceUnreachable, message)
 }
 
-impl fmt::Debug for ClaimSource<'_> {
+impl fmt::Debug for SourceEntry<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("ClaimSource")
+        f.debug_struct("SourceEntry")
             .field("name", &self.name())
             .finish_non_exhaustive()
     }

@@ -34,6 +34,8 @@ pub(super) struct Assignment {
     /// Ordinary claims.
     pub(super) claims: Vec<String>,
     pub(super) credential_types: Vec<String>,
+    /// Whether a credential type or its `format` says that it is a credential or a presentation.
+    pub(super) credential: bool,
     fault: Option<VerifyError>,
 }
 
@@ -86,11 +88,9 @@ impl Index {
                 continue;
             };
             match (assigned.fault.take(), entry) {
-                (None, Value::Object(members)) => self.references.push(Reference {
-                    name,
-                    assigned,
-                    members,
-                }),
+                (None, Value::Object(members)) => self
+                    .references
+                    .push(Reference::new(name, assigned, members)),
                 (Some(fault), _) => self.refuse(&name, fault),
                 (None, _) => self.refuse(&name, malformed("it is not a JSON object")),
             }
@@ -131,6 +131,7 @@ fn assignments(
         for source in source_names(&value, limit) {
             let assigned = all.entry(source.to_owned()).or_default();
             assigned.credential_types.push(kind.clone());
+            assigned.credential = true;
         }
     }
     all
@@ -152,7 +153,7 @@ fn source_names(value: &Value, limit: usize) -> Vec<&str> {
 impl Assignment {
     /// Whether nothing but verified claims is expected.
     pub(super) fn is_only_verified_claims(&self) -> bool {
-        self.verified_claims && self.claims.is_empty() && self.credential_types.is_empty()
+        self.verified_claims && self.claims.is_empty() && !self.credential
     }
 
     fn assign(&mut self, claim: &str) {
@@ -176,6 +177,16 @@ impl Assignment {
 }
 
 impl Reference {
+    fn new(name: String, assigned: Assignment, members: Map<String, Value>) -> Self {
+        let mut reference = Self {
+            name,
+            assigned,
+            members,
+        };
+        reference.assigned.credential |= reference.format().is_ok_and(|it| it != SourceFormat::Jwt);
+        reference
+    }
+
     pub(super) fn source(&self) -> Source {
         match self.location() {
             Ok(Location::Embedded(_)) => Source::Aggregated(self.name.clone()),

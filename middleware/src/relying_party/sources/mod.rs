@@ -3,6 +3,7 @@
 
 mod assertion;
 mod attachment;
+mod credential;
 mod custom;
 mod index;
 mod outcome;
@@ -11,7 +12,7 @@ mod retrieval;
 use std::sync::Arc;
 
 pub use attachment::FetchedAttachment;
-pub use custom::{ClaimSource, SourceResolver};
+pub use custom::{SourceEntry, SourceResolver};
 use futures_util::future::join_all;
 pub(super) use index::Index;
 use index::{Assignment, Reference};
@@ -21,6 +22,7 @@ pub use outcome::{SourcedClaims, Unresolved};
 use super::{ErrorKind, Identity, Verifier, VerifierBuilder, VerifyError};
 use crate::assurance::VerifiedClaimsRequest;
 use crate::credential::request::SourceFormat;
+use crate::jose::PublicKey;
 
 /// The verifier's settings for sources.
 pub(super) struct SourcePolicy {
@@ -34,6 +36,8 @@ pub(crate) struct Carrier<'a> {
     pub(crate) identity: &'a Identity,
     pub(crate) audience: &'a str,
     pub(crate) nonce: Option<&'a str>,
+    /// The key that signed a self-issued token.
+    pub(crate) holder_key: Option<&'a PublicKey>,
     /// The sets of verified claims that are required.
     pub(crate) sought: &'a [VerifiedClaimsRequest],
 }
@@ -100,19 +104,20 @@ impl Verifier {
             let message = "its look-ahead shows that it cannot meet the requirements";
             return Err(VerifyError::new(ErrorKind::Skipped, message));
         }
-        let format = reference.format();
-        let is_credential = format.as_ref().is_ok_and(|it| *it != SourceFormat::Jwt);
+        let is_credential = reference.assigned.credential;
         if !is_credential && let Some(sourced) = self.ask_resolver(reference, carrier).await? {
             return Ok(sourced);
         }
-        let format = format?;
-        let content = self.retrieve(reference).await?;
-        match format {
-            SourceFormat::Jwt => self.verify_assertion(&content, reference, carrier).await,
-            _ => Err(VerifyError::new(
-                ErrorKind::Unsupported,
-                "it is a credential",
-            )),
+        match reference.format()? {
+            SourceFormat::Jwt if is_credential => Err(credential::wrong_format()),
+            SourceFormat::Jwt => {
+                let token = self.retrieve(reference).await?;
+                self.verify_assertion(&token, reference, carrier).await
+            }
+            label => {
+                let content = self.retrieve(reference).await?;
+                (self.verify_credential_source(&content, label, reference, carrier)).await
+            }
         }
     }
 }

@@ -6,9 +6,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::index::Assignment;
+use crate::relying_party::credentials::SavedCredential;
 use crate::relying_party::identity::unexpected;
 use crate::relying_party::payload::{self, Payload};
-use crate::relying_party::{ErrorKind, Source, VerifiedElement, Verifier, VerifyError};
+use crate::relying_party::{Credential, ErrorKind, Source, VerifiedElement, Verifier, VerifyError};
 
 /// The ordinary claims that one claim source supplied.
 #[derive(Clone, Serialize, Deserialize)]
@@ -40,6 +41,7 @@ struct Failed {
 pub(in crate::relying_party) struct Sourced {
     pub(in crate::relying_party) elements: Vec<VerifiedElement>,
     pub(in crate::relying_party) claims: Vec<SourcedClaims>,
+    pub(in crate::relying_party) credentials: Vec<Credential>,
     pub(in crate::relying_party) unresolved: Vec<Unresolved>,
 }
 
@@ -49,6 +51,7 @@ pub(in crate::relying_party) struct SavedSources {
     /// Each with its issuer.
     elements: Vec<(String, Source, Value)>,
     claims: Vec<Supplied>,
+    credentials: Vec<SavedCredential>,
     unresolved: Vec<Failed>,
 }
 
@@ -102,12 +105,11 @@ impl Unresolved {
             kind: error.kind(),
             message: error.to_string(),
             verified_claims: assigned.verified_claims,
-            credentials: !assigned.credential_types.is_empty(),
+            credentials: assigned.credential,
         })
     }
 
-    /// Whether it might have supplied what is lacking: a credential, or else verified claims. A
-    /// source that was named for neither might have only if it never got as far as being read.
+    /// Whether it might have supplied what is lacking: a credential, or else verified claims.
     pub(in crate::relying_party) fn might_have_supplied(&self, credential: bool) -> bool {
         let own = &self.0;
         let named = if credential {
@@ -123,6 +125,7 @@ impl Sourced {
     pub(in crate::relying_party) fn extend(&mut self, other: Self) {
         self.elements.extend(other.elements);
         self.claims.extend(other.claims);
+        self.credentials.extend(other.credentials);
         self.unresolved.extend(other.unresolved);
     }
 
@@ -151,16 +154,32 @@ impl Sourced {
         SavedSources {
             elements: self.elements.iter().map(element).collect(),
             claims: self.claims.iter().map(|it| it.0.clone()).collect(),
+            credentials: self.credentials.iter().map(Credential::save).collect(),
             unresolved: self.unresolved.iter().map(|it| it.0.clone()).collect(),
         }
     }
 }
 
 impl SavedSources {
-    /// What the verifier still believes: an issuer may have been limited or taken off the list.
+    /// What the verifier still believes: an issuer may have been limited or taken off the list, and
+    /// a credential may have expired.
     pub(in crate::relying_party) fn restore(self, verifier: &Verifier) -> Sourced {
+        let (mut credentials, mut lapsed) = (Vec::new(), Vec::new());
+        for saved in self.credentials {
+            let source = saved.source().clone();
+            match verifier.restore_credential(saved) {
+                Ok(credential) => credentials.push(credential),
+                Err(_) => lapsed.push(source),
+            }
+        }
+        let believed = |issuer: &str, source: &Source| {
+            verifier
+                .trusted(Some(issuer))
+                .ok()
+                .filter(|_| !lapsed.contains(source))
+        };
         let element = |(issuer, source, json): (String, _, _)| {
-            let issuer = verifier.trusted(Some(&issuer)).ok()?;
+            let issuer = believed(&issuer, &source)?;
             Some(VerifiedElement::new(
                 issuer.clone(),
                 source,
@@ -168,7 +187,7 @@ impl SavedSources {
             ))
         };
         let claims = |saved: Supplied| {
-            let issuer = verifier.trusted(Some(&saved.issuer)).ok()?;
+            let issuer = believed(&saved.issuer, &saved.source)?;
             let claims = Payload::parse(saved.claims.as_bytes()).ok()?;
             let believed = claims.members().filter(|(name, _)| issuer.may_state(name));
             SourcedClaims::new(&issuer.id, saved.source, payload::object(believed))
@@ -176,6 +195,7 @@ impl SavedSources {
         Sourced {
             elements: self.elements.into_iter().filter_map(element).collect(),
             claims: self.claims.into_iter().filter_map(claims).collect(),
+            credentials,
             unresolved: self.unresolved.into_iter().map(Unresolved).collect(),
         }
     }

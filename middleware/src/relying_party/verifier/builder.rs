@@ -15,6 +15,7 @@ use crate::{Clock, ConfigError, SystemClock};
 #[must_use]
 pub struct VerifierBuilder {
     issuers: Vec<TrustedIssuer>,
+    needs_issuer: bool,
     audiences: Vec<String>,
     fetch: FetchPolicy,
     cache: CachePolicy,
@@ -31,6 +32,7 @@ impl Default for VerifierBuilder {
     fn default() -> Self {
         Self {
             issuers: Vec::new(),
+            needs_issuer: true,
             audiences: Vec::new(),
             fetch: FetchPolicy::new(),
             cache: CachePolicy::new(),
@@ -49,6 +51,13 @@ impl VerifierBuilder {
     /// Adds an issuer: a [`TrustedIssuer`], or just its URL.
     pub fn trust(mut self, issuer: impl Into<TrustedIssuer>) -> Self {
         self.issuers.push(issuer.into());
+        self
+    }
+
+    /// Lets the list of issuers be empty, for an application that takes only
+    /// [self-issued tokens](Verifier::verify_self_issued).
+    pub fn allow_no_issuers(mut self) -> Self {
+        self.needs_issuer = false;
         self
     }
 
@@ -103,7 +112,7 @@ impl VerifierBuilder {
 
     /// Checks the configuration. Nothing is fetched yet, so an issuer may still be down.
     pub fn build(self) -> Result<Verifier, ConfigError> {
-        if self.issuers.is_empty() {
+        if self.issuers.is_empty() && self.needs_issuer {
             return Err(ConfigError::new(
                 "the verifier trusts nobody: name an issuer with trust()",
             ));
@@ -137,6 +146,7 @@ impl VerifierBuilder {
         )?;
         Ok(Verifier(Arc::new(Inner {
             issuers,
+            audiences: self.audiences,
             discovery,
             credentials,
             clock: self.clock,

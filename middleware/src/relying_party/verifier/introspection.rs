@@ -63,6 +63,7 @@ impl Verifier {
             sources: Index::read(&payload, self.sources().limit),
             kind: kind::Kind::AccessToken,
             keys: Weak::new(),
+            holder_key: None,
             registered: claims,
         };
         (self.complete(&vouched, audience, options.demand, now)).await

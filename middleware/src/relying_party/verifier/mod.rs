@@ -6,6 +6,7 @@ mod id_token;
 mod introspection;
 pub(super) mod kind;
 mod seen;
+mod self_issued;
 mod signed;
 mod userinfo;
 
@@ -17,6 +18,7 @@ use std::time::Duration;
 pub use access_token::AccessTokenOptions;
 pub use builder::VerifierBuilder;
 pub use id_token::IdTokenOptions;
+pub(crate) use self_issued::{SELF_ISSUED, is_self_issuer};
 
 use super::credentials;
 use super::sources::SourcePolicy;
@@ -48,6 +50,8 @@ pub struct Verifier(Arc<Inner>);
 
 struct Inner {
     issuers: BTreeMap<String, Arc<TrustedIssuer>>,
+    /// For self-issued tokens. Each listed issuer has its own.
+    audiences: Vec<String>,
     discovery: Discovery,
     credentials: credentials::Context,
     clock: Arc<dyn Clock>,
@@ -97,11 +101,11 @@ impl Verifier {
 
     /// The identity of a session, if its issuer is still trusted.
     pub(crate) fn restore(&self, saved: SavedIdentity) -> Result<Identity, VerifyError> {
-        Identity::restore(
-            self,
-            self.authenticating(Some(&saved.issuer))?.clone(),
-            saved,
-        )
+        let issuer = match saved.self_issued {
+            true => self.self_issuer(&saved.issuer),
+            false => self.authenticating(Some(&saved.issuer))?.clone(),
+        };
+        Identity::restore(self, issuer, saved)
     }
 
     /// A trusted issuer that may say who is there.
@@ -124,6 +128,8 @@ impl Verifier {
             let near = |own: &String| own.trim_end_matches('/') == iss.trim_end_matches('/');
             let message = if self.0.issuers.keys().any(near) {
                 "the token's issuer differs from a trusted one by a trailing slash"
+            } else if is_self_issuer(iss) {
+                "the token is self-issued, which is not accepted here"
             } else {
                 "the token's issuer is not among the trusted ones"
             };

@@ -6,7 +6,7 @@ use std::time::SystemTime;
 use super::Verifier;
 use super::kind::Kind;
 use crate::assurance::VerifiedClaimsRequest;
-use crate::jose::{KeySet, Registered};
+use crate::jose::{KeySet, PublicKey, Registered};
 use crate::relying_party::payload::Payload;
 use crate::relying_party::sources::Index;
 use crate::relying_party::{Carrier, Identity, Requirements, VerifyError};
@@ -18,6 +18,8 @@ pub(super) struct Signed {
     pub(super) identity: Identity,
     pub(super) sources: Option<Box<Index>>,
     pub(super) keys: Weak<KeySet>,
+    /// The key that signed a self-issued token.
+    pub(super) holder_key: Option<PublicKey>,
 }
 
 /// What a token must hold, or, where that is judged later, which of its sources are worth a fetch.
@@ -60,6 +62,7 @@ impl Verifier {
                     identity: &signed.identity,
                     audience,
                     nonce: signed.registered.nonce.as_deref(),
+                    holder_key: signed.holder_key.as_ref(),
                     sought: match demand {
                         Demand::Meet(requirements) => requirements.sets(),
                         Demand::Seek(sets) => sets,
@@ -97,6 +100,7 @@ impl Verifier {
             sources: Index::read(&payload, self.0.sources.limit),
             registered,
             keys: Arc::downgrade(&keys),
+            holder_key: None,
         })
     }
 }

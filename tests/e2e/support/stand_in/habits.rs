@@ -28,6 +28,10 @@ pub(crate) struct Habits {
     pub(crate) encrypts_id_tokens: bool,
     /// Goes into every token, and every answer of UserInfo and introspection.
     pub(crate) own_verified_claims: Option<Value>,
+    /// An object, whose members go into every ID token.
+    pub(crate) id_token_members: Value,
+    /// An object, whose members go into every UserInfo answer.
+    pub(crate) userinfo_members: Value,
     /// `/out?to=URL` redirects to any URL.
     pub(crate) open_redirect: bool,
     /// Gives tokens to whichever client brings the code.

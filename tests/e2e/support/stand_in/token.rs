@@ -59,7 +59,11 @@ impl State {
             claims["iss"] = json!(self.issuer);
             claims["aud"] = json!(grant.client);
         }
-        let claims = self.finish(claims, self.habits.edit_userinfo);
+        let claims = self.finish(
+            claims,
+            &self.habits.userinfo_members,
+            self.habits.edit_userinfo,
+        );
         Ok(if self.habits.signs_userinfo {
             respond(
                 200,
@@ -95,7 +99,7 @@ impl State {
         claims["client_id"] = json!(grant.client);
         claims["scope"] = json!(grant.scope);
         claims["exp"] = json!(grant.issued_at + TOKEN_SECONDS);
-        self.finish(claims, self.habits.edit_access_token)
+        self.finish(claims, &Value::Null, self.habits.edit_access_token)
     }
 
     pub(super) fn revoke(&mut self, request: &Received) -> Outcome {
@@ -178,7 +182,11 @@ impl State {
                 claims[name] = json!(value);
             }
         }
-        let signed = self.sign(&self.finish(claims, self.habits.edit_id_token));
+        let signed = self.sign(&self.finish(
+            claims,
+            &self.habits.id_token_members,
+            self.habits.edit_id_token,
+        ));
         if !self.habits.encrypts_id_tokens {
             return signed;
         }
@@ -235,7 +243,10 @@ impl State {
         (self.clock.unix() < grant.issued_at + TOKEN_SECONDS).then_some(grant)
     }
 
-    fn finish(&self, mut claims: Value, edit: Option<fn(&mut Value)>) -> Value {
+    fn finish(&self, mut claims: Value, members: &Value, edit: Option<fn(&mut Value)>) -> Value {
+        for (name, value) in members.as_object().into_iter().flatten() {
+            claims[name] = value.clone();
+        }
         if let Some(own) = &self.habits.own_verified_claims {
             claims["verified_claims"] = own.clone();
         }

@@ -1,0 +1,124 @@
+//! A source that is a credential or a presentation (OpenID Connect for W3C Verifiable Credential
+//! Objects). Its label, `_credential_types` and `_claim_names` are hints: what was signed counts.
+
+use serde_json::{Map, Value};
+
+use super::index::Reference;
+use super::{Carrier, Sourced, SourcedClaims};
+use crate::credential::request::SourceFormat;
+use crate::credential::{Format, Kind};
+use crate::json::{self, Object};
+use crate::relying_party::{
+    Challenge, Credential, CredentialOptions, ErrorKind, Verifier, VerifyError,
+};
+
+impl Verifier {
+    pub(super) async fn verify_credential_source(
+        &self,
+        content: &str,
+        label: SourceFormat,
+        reference: &Reference,
+        carrier: &Carrier<'_>,
+    ) -> Result<Sourced, VerifyError> {
+        self.check_size(content)?;
+        let unwrapped = unwrap(content, label)?;
+        let content = unwrapped.as_deref().unwrap_or(content);
+        let announced = &reference.assigned.credential_types;
+        let types: Vec<_> = announced.iter().map(String::as_str).collect();
+        let mut options = CredentialOptions::new().types(&types);
+        if self.sources().allows_bearer {
+            options = options.dangerous_allow_bearer();
+        }
+
+        let credentials = match labelled_kind(content, label)? {
+            Kind::Credential => vec![self.bare_credential(content, options, carrier).await?],
+            Kind::Presentation => {
+                let nonce = carrier
+                    .nonce
+                    .filter(|nonce| !nonce.is_empty())
+                    .ok_or_else(|| {
+                        let message = "the token has no nonce that a presentation could answer";
+                        VerifyError::new(ErrorKind::WrongNonce, message)
+                    })?;
+                let challenge = Challenge::new(carrier.audience, nonce);
+                let presentation = self
+                    .verify_presentation(content, challenge, options)
+                    .await?;
+                presentation.credentials().to_vec()
+            }
+        };
+        if !(types.iter()).all(|name| credentials.iter().any(|it| it.has_type(name))) {
+            let message = "it lacks a credential of a type that _credential_types announces";
+            return Err(VerifyError::new(ErrorKind::WrongCredentialType, message));
+        }
+        Ok(supplied(&credentials, reference))
+    }
+
+    async fn bare_credential(
+        &self,
+        content: &str,
+        options: CredentialOptions<'_>,
+        carrier: &Carrier<'_>,
+    ) -> Result<Credential, VerifyError> {
+        if let Some(key) = carrier.holder_key {
+            match self
+                .verify_credential(content, options.holder_key(key))
+                .await
+            {
+                Err(error)
+                    if error.kind() == ErrorKind::WrongHolder && self.sources().allows_bearer => {}
+                outcome => return outcome,
+            }
+        }
+        self.verify_credential(content, options).await
+    }
+}
+
+/// The `value` of an endpoint's `{format, value}`. `None` if the content is bare.
+fn unwrap(content: &str, label: SourceFormat) -> Result<Option<String>, VerifyError> {
+    let wrapper = Object::parse(content.as_bytes()).filter(|object| !object.has("@context"));
+    let Some((wrapper, value)) =
+        wrapper.and_then(|mut it| it.remove("value").map(|value| (it, value)))
+    else {
+        return Ok(None);
+    };
+    if wrapper.has("format") && wrapper.get("format") != Some(label) {
+        return Err(wrong_format());
+    }
+    let token = serde_json::from_str::<String>(value.get());
+    Ok(Some(token.unwrap_or_else(|_| value.get().to_owned())))
+}
+
+/// What the content is, if that is what its label says.
+fn labelled_kind(content: &str, label: SourceFormat) -> Result<Kind, VerifyError> {
+    let kind = Kind::of(content).ok_or_else(wrong_format)?;
+    let fits = SourceFormat::of(Format::of(content), kind) == label;
+    fits.then_some(kind).ok_or_else(wrong_format)
+}
+
+pub(super) fn wrong_format() -> VerifyError {
+    VerifyError::new(
+        ErrorKind::WrongFormat,
+        "its value is not what its format says",
+    )
+}
+
+fn supplied(credentials: &[Credential], reference: &Reference) -> Sourced {
+    let (assigned, mut sourced) = (&reference.assigned, Sourced::default());
+    for credential in credentials {
+        let credential = credential.with_source(reference.source());
+        if assigned.verified_claims {
+            (sourced.elements).extend_from_slice(credential.verified_elements());
+        }
+        let mut claims: Map<String, Value> = credential.claims().unwrap_or_default();
+        claims.retain(|name, _| assigned.claims.contains(name));
+        let claims = json::to_string(&claims);
+        (sourced.claims).extend(SourcedClaims::new(
+            credential.issuer(),
+            reference.source(),
+            claims,
+        ));
+        sourced.credentials.push(credential);
+    }
+    sourced
+}

@@ -1,0 +1,100 @@
+//! A relying party on each framework, whose handlers show what their extractors gave them.
+
+use actix_web::{App, web};
+use axum::routing::any;
+use claimlayer::relying_party::{self, BearerLayer, LoginLayer};
+use claimlayer_actix as on_actix;
+use claimlayer_axum as on_axum;
+use serde_json::{Value, json};
+
+use super::{Framework, Port, Reply, Server, http, send};
+
+#[derive(Clone)]
+pub(crate) enum Guard {
+    Bearer(BearerLayer),
+    Login(LoginLayer),
+}
+
+impl Guard {
+    /// Serves `/who`, `/verified`, `/presented` and `/perhaps-presented`.
+    pub(crate) fn serve(self, framework: Framework, port: Port) -> Server {
+        match (framework, self) {
+            (Framework::Tower, Self::Bearer(layer)) => port.serve_axum(axum_routes().layer(layer)),
+            (Framework::Tower, Self::Login(layer)) => port.serve_axum(axum_routes().layer(layer)),
+            (Framework::Actix, Self::Bearer(layer)) => port.serve_actix(move || {
+                App::new()
+                    .configure(actix_routes)
+                    .wrap(on_actix::bearer(layer.clone()))
+            }),
+            (Framework::Actix, Self::Login(layer)) => port.serve_actix(move || {
+                App::new()
+                    .configure(actix_routes)
+                    .wrap(on_actix::login(layer.clone()))
+            }),
+        }
+    }
+}
+
+impl Server {
+    pub(crate) async fn call(&self, path: &str, token: &str) -> Reply {
+        send(http().get(format!("{}{path}", self.url)).bearer_auth(token)).await
+    }
+}
+
+fn axum_routes() -> axum::Router {
+    use on_axum::{Identity, Presented, Verified};
+    let perhaps = async |it: Option<Presented<Value>>| it.is_some().to_string();
+    axum::Router::new()
+        .route("/who", any(async |it: Identity| who(&it)))
+        .route("/verified", any(async |it: Verified<Value>| verified(&it)))
+        .route(
+            "/presented",
+            any(async |it: Presented<Value>| presented(&it)),
+        )
+        .route("/perhaps-presented", any(perhaps))
+}
+
+fn actix_routes(app: &mut web::ServiceConfig) {
+    use on_actix::{Identity, Optional, Presented, Verified};
+    let perhaps = async |it: Optional<Presented<Value>>| it.0.is_some().to_string();
+    app.route("/who", web::to(async |it: Identity| who(&it)))
+        .route(
+            "/verified",
+            web::to(async |it: Verified<Value>| verified(&it)),
+        )
+        .route(
+            "/presented",
+            web::to(async |it: Presented<Value>| presented(&it)),
+        )
+        .route("/perhaps-presented", web::to(perhaps));
+}
+
+fn who(it: &relying_party::Identity) -> String {
+    let unresolved = it
+        .unresolved()
+        .iter()
+        .map(|it| (it.source(), it.kind().as_str()));
+    let shown = json!({
+        "issuer": it.issuer(),
+        "subject": it.subject(),
+        "self_issued": it.is_self_issued(),
+        "claims": it.claims::<Value>().unwrap(),
+        "unresolved": Value::from_iter(unresolved),
+    });
+    shown.to_string()
+}
+
+fn verified(it: &relying_party::Verified<Value>) -> String {
+    json!({"issuer": it.issuer(), "source": it.source(), "claims": it.claims()}).to_string()
+}
+
+fn presented(it: &relying_party::Presented<Value>) -> String {
+    let credential = it.credential();
+    let shown = json!({
+        "issuer": credential.issuer(),
+        "source": credential.source(),
+        "proof": credential.holder_proof(),
+        "claims": it.claims(),
+    });
+    shown.to_string()
+}
