@@ -8,7 +8,9 @@ use axum::{Json, Router};
 use claimlayer::assurance::{Allowance, Record, Supported, VerifiedClaimsRequest};
 use claimlayer::fetch::FetchPolicy;
 use claimlayer::jose::{Algorithm, Keys};
-use claimlayer::provider::{ClaimSource, ClaimSources, ClaimsProvider, ClientPolicy, Provider, SourceQuery};
+use claimlayer::provider::{
+    ClaimSource, ClaimSources, ClaimsProvider, ClientPolicy, Provider, SourceQuery,
+};
 use claimlayer::relying_party::{Login, Registration, Requirements, TrustedIssuer, Verifier};
 use claimlayer::{BoxError, async_trait};
 use claimlayer_axum::{Identity, Verified};
@@ -38,15 +40,28 @@ fn service(url: &str) -> Result<Router, BoxError> {
     }))?];
     let publish_keys = service.layer();
     let sign = async move |headers: HeaderMap, Json(order): Json<Order>| {
-        if headers.get("authorization").is_none_or(|sent| sent != PROVIDER_TOKEN) {
+        if headers
+            .get("authorization")
+            .is_none_or(|sent| sent != PROVIDER_TOKEN)
+        {
             return Err(StatusCode::UNAUTHORIZED);
         }
-        let records: &[_] = if order.subject == "alice" { &alice } else { &[] };
+        let records: &[_] = if order.subject == "alice" {
+            &alice
+        } else {
+            &[]
+        };
         let everything = Allowance::everything();
-        let signed = service.provide(&order.subject, records, &order.request, &everything).await;
-        signed.map_err(|_| StatusCode::SERVICE_UNAVAILABLE)?.ok_or(StatusCode::NOT_FOUND)
+        let signed = service
+            .provide(&order.subject, records, &order.request, &everything)
+            .await;
+        signed
+            .map_err(|_| StatusCode::SERVICE_UNAVAILABLE)?
+            .ok_or(StatusCode::NOT_FOUND)
     };
-    Ok(Router::new().route("/assertions", post(sign)).layer(publish_keys))
+    Ok(Router::new()
+        .route("/assertions", post(sign))
+        .layer(publish_keys))
 }
 
 /// The provider holds no record. It passes on what the service signs.
@@ -59,7 +74,10 @@ fn provider(url: &str, service: &str, shop: &str) -> Result<Router, BoxError> {
             endpoint: format!("{service}/assertions"),
         })
         .supported(Supported::new().trust_frameworks(["eidas"]))
-        .client("shop", ClientPolicy::new().verified_claims(["given_name", "birthdate"]))
+        .client(
+            "shop",
+            ClientPolicy::new().verified_claims(["given_name", "birthdate"]),
+        )
         .build()?;
     Ok(existing.layer(provider.layer()))
 }
@@ -108,13 +126,20 @@ fn shop(url: &str, provider: &str, service: &str) -> Result<Router, BoxError> {
         .register(Registration::new(provider, "shop").client_secret_basic(SHOP_SECRET))
         .verifier(verifier)
         .build()?;
-    let needs = Requirements::new().trust_framework("eidas").claims(["given_name", "birthdate"]);
+    let needs = Requirements::new()
+        .trust_framework("eidas")
+        .claims(["given_name", "birthdate"]);
     let greet = async |who: Identity, person: Verified<Person>| {
-        let Person { given_name, birthdate } = person.claims();
+        let Person {
+            given_name,
+            birthdate,
+        } = person.claims();
         let (logged_in, verified) = (who.issuer(), person.issuer());
         format!("{given_name}, born {birthdate}: logged in at {logged_in}, verified by {verified}")
     };
-    Ok(Router::new().route("/", get(greet)).layer(login.require(needs)))
+    Ok(Router::new()
+        .route("/", get(greet))
+        .layer(login.require(needs)))
 }
 
 #[tokio::main]

@@ -17,7 +17,6 @@ mod verified;
 mod verifier;
 
 pub use bearer::{Bearer, BearerBuilder, BearerLayer};
-pub(crate) use credentials::SavedCredential;
 pub use credentials::{
     Challenge, Credential, CredentialOptions, HolderProof, Presentation, PresentationBuilder,
     PresentationGuard, PresentationLayer, Presented,

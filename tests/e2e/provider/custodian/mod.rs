@@ -4,6 +4,7 @@ mod cards;
 mod consent;
 mod delivery;
 mod matching;
+mod relying_party;
 
 use std::sync::{Arc, Mutex};
 
