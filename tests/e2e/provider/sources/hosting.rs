@@ -1,6 +1,8 @@
 //! The layer's own endpoint for distributed claims.
 
+use claimlayer::fetch::FetchPolicy;
 use claimlayer::provider::{Channel, Delivery};
+use claimlayer::relying_party::{IdTokenOptions, Verifier};
 
 use super::*;
 
@@ -10,6 +12,7 @@ on_both!(
     a_source_is_judged_again_when_it_is_fetched,
     the_layers_own_claims_can_stay_out_of_the_id_token,
     the_layers_own_claims_can_go_as_an_assertion,
+    our_verifier_resolves_a_hosted_source_with_look_ahead,
 );
 
 async fn hosting(framework: Framework) -> Relay {
@@ -134,4 +137,26 @@ async fn the_layers_own_claims_can_go_as_an_assertion(framework: Framework) {
         "verified_claims": alices_name(),
     });
     assert_eq!(verify(jwt, &relay.app.key_set().await).unwrap(), expected);
+}
+
+async fn our_verifier_resolves_a_hosted_source_with_look_ahead(framework: Framework) {
+    let policy = policy().own_claims_as_source(true).look_ahead(true);
+    let relay = Relay::start(framework, policy.delivery(Delivery::Distributed)).await;
+    let verifier = Verifier::builder()
+        .fetch_policy(FetchPolicy::new().dangerous_allow_loopback())
+        .clock(relay.site.clock.clone())
+        .trust(&*relay.site.op.issuer)
+        .audience("app")
+        .build()
+        .unwrap();
+    let tokens = relay.log_in(given_name()).await;
+
+    let options = IdTokenOptions::new().nonce(tokens.claims["nonce"].as_str().unwrap());
+    let identity = verifier
+        .verify_id_token(tokens.id_token(), options)
+        .await
+        .unwrap();
+
+    let verified = identity.verified::<Value>().unwrap().unwrap();
+    assert_eq!(verified.into_claims(), alices_name()["claims"]);
 }
