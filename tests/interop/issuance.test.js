@@ -5,20 +5,14 @@ import { execFileSync } from 'node:child_process';
 import { X509Certificate } from 'node:crypto';
 import { test } from 'node:test';
 
-import { DataIntegrityProof } from '@digitalbazaar/data-integrity';
-import { Ed25519Signature2018 } from '@digitalbazaar/ed25519-signature-2018';
-import { Ed25519Signature2020 } from '@digitalbazaar/ed25519-signature-2020';
-import { Ed25519VerificationKey2018 } from '@digitalbazaar/ed25519-verification-key-2018';
-import { cryptosuite } from '@digitalbazaar/eddsa-rdfc-2022-cryptosuite';
-import { securityLoader } from '@digitalbazaar/security-document-loader';
 import * as vc from '@digitalbazaar/vc';
 import * as bitstring from '@digitalbazaar/vc-bitstring-status-list';
 import * as statusList2021 from '@digitalbazaar/vc-status-list';
-import statusContext from '@digitalbazaar/vc-status-list-context';
 import { decodeJwt, decodeProtectedHeader, jwtVerify } from 'jose';
 
 import { asking, claimlayer, createDatabase, freePort, released, startProxy, temporaryFolder } from './support/index.js';
 import { ALICE, getJson, newHolder, startIssuer, verifyJwt, verifySdJwt, WALLET } from './support/issuer.js';
+import { linkedDataPeer, SUITES } from './support/linked-data.js';
 
 test('a UserInfo credential holds what UserInfo returns, until it is revoked', async (t) => {
   const site = await startIssuer(t);
@@ -112,19 +106,13 @@ test('an SD-JWT VC fails in sd-jwt-vc once a claim is changed or it is revoked',
   await assert.rejects(verifySdJwt(site.issuer, credential), /status/i);
 });
 
-const V2 = 'https://www.w3.org/ns/credentials/v2';
-const SUITES = {
-  Ed25519Signature2018: () => new Ed25519Signature2018(),
-  Ed25519Signature2020: () => new Ed25519Signature2020(),
-  'eddsa-rdfc-2022': () => new DataIntegrityProof({ cryptosuite }),
-};
-
-for (const [name, suite] of Object.entries(SUITES)) {
+for (const name of SUITES) {
   for (const [data_model, lists] of [['1.1', statusList2021], ['2.0', bitstring]]) {
     test(`${name} in data model ${data_model} verifies in @digitalbazaar/vc, with its status`, async (t) => {
       const site = await startIssuer(t, { credentials: { Linked: { suite: name, data_model } } });
       const credential = await issue(site, 'Linked');
-      const options = { suite: suite(), documentLoader: documentLoader(name), checkStatus: lists.checkStatus };
+      const { verifying, documentLoader } = linkedDataPeer(name, data_model);
+      const options = { suite: verifying(), documentLoader, checkStatus: lists.checkStatus };
       // vc-status-list fails a revoked credential; its successor reports the bit.
       const holds = async (credential) => {
         const { verified, statusResult } = await vc.verifyCredential({ credential, ...options });
@@ -144,6 +132,19 @@ for (const [name, suite] of Object.entries(SUITES)) {
     });
   }
 }
+
+test('an offer waits for approval, and its type for a presentation', async (t) => {
+  const school = await startIssuer(t);
+  const presentation = { issuers: [school.issuer], types: ['Diploma'], matching: ['birthdate'] };
+  const site = await startIssuer(t, { credentials: { Diploma: { presentation } } });
+  const offer = await site.offer({ credential: 'Diploma', subject: 'alice', approval: 'manual' });
+
+  assert.equal((await redeem(site.issuer, offer)).body.error, 'authorization_pending');
+  await site.proxy.admin('/approvals', { subject: 'alice', credential: 'Diploma', approve: true });
+  const { access_token, c_nonce } = (await redeem(site.issuer, offer)).body;
+
+  assert.equal((await request(site, 'Diploma', access_token, c_nonce)).body.error, 'presentation_required');
+});
 
 test('the key set is signed with the certificate that OpenSSL made for the issuer', async (t) => {
   const folder = temporaryFolder().path;
@@ -242,27 +243,4 @@ async function isRevoked(site, credential) {
 async function verdict(issuer, input) {
   const { json } = await claimlayer(['verify', '--allow-loopback', '--trust', issuer, '-'], { input });
   return json.valid ? 'valid' : json.error;
-}
-
-/** Knows the standard contexts, did:key and the issuer's status lists, and nothing else of ours. */
-function documentLoader(suite) {
-  const loader = securityLoader();
-  const contexts = [...statusContext.contexts];
-  contexts.push([Ed25519Signature2018.CONTEXT_URL, Ed25519Signature2018.CONTEXT]);
-  for (const [url, document] of contexts) loader.addStatic(url, document);
-  loader.setProtocolHandler({ protocol: 'http', handler: { get: ({ url }) => getJson(url) } });
-  const load = loader.build();
-  return async (url) => {
-    if (url === 'https://w3id.org/security/data-integrity/v2') {
-      // No package here has this context. That of data model 2.0 repeats its terms.
-      const { id, type, proof, DataIntegrityProof } = (await load(V2)).document['@context'];
-      return { documentUrl: url, document: { '@context': { id, type, proof, DataIntegrityProof } } };
-    }
-    const loaded = await load(url).catch(() => vc.defaultDocumentLoader(url));
-    if (suite !== 'Ed25519Signature2018' || !/^did:key:.*#/.test(url)) return loaded;
-    // That suite wants the did:key's key in its own, older form.
-    const key = Ed25519VerificationKey2018.fromFingerprint({ fingerprint: url.split('#')[1] });
-    Object.assign(key, { id: url, controller: url.split('#')[0] });
-    return { ...loaded, document: key.export({ publicKey: true, includeContext: true }) };
-  };
 }
