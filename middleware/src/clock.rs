@@ -36,6 +36,10 @@ pub(crate) fn unix_seconds(time: SystemTime) -> u64 {
     since_epoch(time).as_secs()
 }
 
+pub(crate) fn unix_millis(time: SystemTime) -> u64 {
+    u64::try_from(since_epoch(time).as_millis()).unwrap_or(u64::MAX)
+}
+
 pub(crate) fn since_epoch(time: SystemTime) -> Duration {
     time.duration_since(UNIX_EPOCH).unwrap_or_default()
 }

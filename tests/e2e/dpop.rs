@@ -130,6 +130,28 @@ on_both! {
         assert_eq!(wallet.credential(&tokens).await.status, 200);
     }
 
+    async fn a_token_from_the_redirect_gains_nothing_when_the_code_is_redeemed_with_a_proof(framework) {
+        let wallet = Wallet::start(framework).await;
+        let request = wallet.request().with("response_type", "code token");
+        let callback = wallet.site.browser().log_in(request.url(), "alice").await;
+
+        wallet.redeem(&request, &callback, Some(&wallet.key)).await;
+
+        let url = wallet.client.endpoint("credential_endpoint");
+        let reply = send(http().post(url).bearer_auth(callback.param("access_token"))).await;
+        assert_eq!(reply.refusal(), (403, "insufficient_scope".into()));
+    }
+
+    async fn the_provider_gets_the_pin_of_a_client_that_is_allowed_no_credential(framework) {
+        let wallet = Wallet::start(framework).await;
+        let request = wallet.site.blog.authorization().with("scope", "openid Identity");
+
+        wallet.site.browser().get(request.with("dpop_jkt", wallet.thumbprint()).url()).await;
+
+        let seen = wallet.site.op.last("/authorize").params();
+        assert_eq!(seen.get("dpop_jkt"), Some(&*wallet.thumbprint()));
+    }
+
     async fn a_login_with_no_credential_leaves_dpop_to_the_provider(framework) {
         let wallet = Wallet::start(framework).await;
         let request = wallet.client.asks_for(&["given_name"]).with("dpop_jkt", wallet.thumbprint());

@@ -81,10 +81,33 @@ test('a deferred credential is collected by transaction_id once it is approved',
   await assert.rejects(wallet.collect(transaction_id), /invalid_transaction_id/);
 });
 
+test('with DPoP, both flows give a bound token that works only with its proof', async (t) => {
+  const site = await startIssuer(t);
+  const withLogin = await Wallet.open(await site.offer({ credential: 'Identity' }), WALLET);
+  const offer = await site.offer({ credential: 'Identity', subject: 'alice', pin: true });
+  const withCode = await Wallet.open(offer);
+
+  for (const [wallet, begin] of [
+    [withLogin, () => withLogin.logIn({ scope: 'Identity' })],
+    [withCode, () => withCode.redeem(offer.pin)],
+  ]) {
+    wallet.dpop = { signer: signerOf(await newHolder()) };
+    assert.equal((await begin()).token_type, 'DPoP');
+
+    const { credentials } = await wallet.request('Identity');
+
+    assert.equal((await verifySdJwt(site.issuer, credentials[0].credential)).birthdate, ALICE.birthdate);
+    wallet.dpop = undefined;
+    await assert.rejects(wallet.request('Identity'), /invalid_token/);
+  }
+});
+
 /** The client, with one offer and then one access token. */
 class Wallet {
   /** The keys of its last request. */
   holders = [];
+  /** Set to use DPoP. */
+  dpop;
 
   static async open({ uri }, clientId) {
     const wallet = new this(clientId);
@@ -109,7 +132,7 @@ class Wallet {
 
   async logIn(options, consent = 'allow') {
     const { credentialOffer, issuerMetadata, clientId } = this;
-    const common = { credentialOffer, issuerMetadata, clientId, redirectUri: REDIRECT_URI };
+    const common = { credentialOffer, issuerMetadata, clientId, redirectUri: REDIRECT_URI, dpop: this.dpop };
     const request = await this.client.createAuthorizationRequestUrlFromOffer({ ...common, ...options });
     const callback = await new Browser().logIn(request.authorizationRequestUrl, 'alice', { consent });
     return this.#keep(
@@ -123,7 +146,7 @@ class Wallet {
 
   async redeem(txCode) {
     const { credentialOffer, issuerMetadata } = this;
-    const options = { credentialOffer, issuerMetadata, txCode };
+    const options = { credentialOffer, issuerMetadata, txCode, dpop: this.dpop };
     return this.#keep(await this.client.retrievePreAuthorizedCodeAccessTokenFromOffer(options));
   }
 
@@ -156,7 +179,7 @@ class Wallet {
   }
 
   #authorized() {
-    return { issuerMetadata: this.issuerMetadata, accessToken: this.accessToken };
+    return { issuerMetadata: this.issuerMetadata, accessToken: this.accessToken, dpop: this.dpop };
   }
 }
 

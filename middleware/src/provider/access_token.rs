@@ -12,7 +12,7 @@ use super::grant::{self, Grant};
 use super::id_token::{self, Genuine, LEEWAY};
 use super::message::Form;
 use super::release::{self, Release};
-use super::{AuditEvent, Context, dpop, token};
+use super::{AuditEvent, Context, dpop, issuance, token};
 use crate::adapter::Step;
 use crate::jose::Jws;
 use crate::json::Object;
@@ -96,7 +96,12 @@ pub(super) async fn revoke(
     head: &mut request::Parts,
     mut form: Form,
 ) -> Result<Step, Failure> {
-    swap(cx, head, &mut form, Place::Parameter).await?;
+    let token = swap(cx, head, &mut form, Place::Parameter).await?;
+    if let Some(token) = token
+        && issuance::revoke_own_token(cx, &token).await?
+    {
+        return Ok(Step::Answer(web::response::empty(http::StatusCode::OK)));
+    }
     Ok(Step::Forward {
         body: form.write(head)?,
         exchange: None,

@@ -27,6 +27,9 @@ pub(super) struct Grant {
     pub(super) provider_scope: String,
     #[serde(default)]
     pub(super) standing: Option<super::issuance::Standing>,
+    /// When it was made, in milliseconds since 1970.
+    #[serde(default)]
+    pub(super) made_at: u64,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]

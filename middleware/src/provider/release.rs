@@ -31,6 +31,25 @@ impl Release {
         subject: &str,
         channel: Channel,
     ) -> Result<Self, Failure> {
+        Self::read(cx, grant, subject, channel, false).await
+    }
+
+    /// What UserInfo would carry, for a credential.
+    pub(super) async fn for_credential(
+        cx: &Context,
+        grant: &Grant,
+        subject: &str,
+    ) -> Result<Self, Failure> {
+        Self::read(cx, grant, subject, Channel::UserInfo, true).await
+    }
+
+    async fn read(
+        cx: &Context,
+        grant: &Grant,
+        subject: &str,
+        channel: Channel,
+        for_credential: bool,
+    ) -> Result<Self, Failure> {
         let records = match permitted(cx, grant, channel) {
             Some(_) if !goes_as_source(cx, grant, channel) => cx.records_of(subject).await?,
             _ => Vec::new(),
@@ -40,7 +59,7 @@ impl Release {
             subject: subject.to_owned(),
             channel,
             records,
-            sources: sources::prepare(cx, grant, subject, channel).await?,
+            sources: sources::prepare(cx, grant, subject, channel, for_credential).await?,
         })
     }
 

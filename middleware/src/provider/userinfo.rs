@@ -74,19 +74,6 @@ fn adds_anything(cx: &Context, grant: &Grant) -> bool {
         || grant.ask.sources.concerns(Channel::UserInfo)
 }
 
-/// Turns the provider's claims into those that this endpoint returns under `grant`.
-pub(super) async fn wrap(
-    cx: &Context,
-    grant: &Grant,
-    claims: &mut Object,
-) -> Result<Option<AuditEvent>, Failure> {
-    if adds_anything(cx, grant) {
-        return add(cx, grant, claims).await;
-    }
-    release::remove_provider_claims(claims);
-    Ok(None)
-}
-
 async fn add(
     cx: &Context,
     grant: &Grant,

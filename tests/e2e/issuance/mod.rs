@@ -11,6 +11,7 @@ mod proofs;
 mod revocation;
 mod site;
 mod user_info;
+mod withdrawal;
 
 use std::future::Future;
 

@@ -113,7 +113,7 @@ pub(super) async fn claim_code(
     let Some(code) = answer.get("code") else {
         return Ok(());
     };
-    let empty = pending.code_grant(pending.grant(Consented::default()));
+    let empty = pending.code_grant(pending.grant(cx, Consented::default()));
     match cx.store.insert(code, &empty, cx.code_retention()).await? {
         true => Ok(()),
         false => Err(Failure::invalid_request(
@@ -144,7 +144,7 @@ pub(super) async fn grant(
     mut answer: Params,
     consented: Consented,
 ) -> Result<Params, Failure> {
-    let mut grant = pending.grant(consented);
+    let mut grant = pending.grant(cx, consented);
     let mut access_token = answer.get("access_token").map(str::to_owned);
     // An address is no place for verified claims that nobody asked to have there.
     let expires_in = answer.get("expires_in").and_then(|it| it.parse().ok());

@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::callback::Callback;
+use crate::clock::unix_millis;
+use crate::provider::Context;
 use crate::provider::ask::Ask;
 use crate::provider::consent::Consented;
 use crate::provider::failure::Failure;
@@ -75,11 +77,12 @@ impl Pending {
         self.replay = Some(params.encode()).filter(|query| query.len() <= MAX_REPLAY);
     }
 
-    pub(super) fn grant(&self, consented: Consented) -> Grant {
+    pub(super) fn grant(&self, cx: &Context, consented: Consented) -> Grant {
         Grant {
             client_id: self.client_id.clone(),
             subject: None,
             standing: None,
+            made_at: unix_millis(cx.clock.now()),
             nonces: self.nonces.clone(),
             ask: self.ask.clone(),
             provider_scope: self.provider_scope.clone(),

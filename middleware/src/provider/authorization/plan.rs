@@ -47,6 +47,7 @@ impl Plan {
         if matches!(carrier, Carrier::Unsigned { .. }) {
             id_token::restore_hint(cx, &mut params).await?;
         }
+        let pin = params.get("dpop_jkt").map(str::to_owned);
         let plan = match Ask::take(cx, &mut params) {
             Some(ask) => {
                 let too_large = outer
@@ -64,6 +65,10 @@ impl Plan {
             }
             None => Self::Ordinary(Callback::of(&params)),
         };
+        if let (Self::Ordinary(_), Some(pin)) = (&plan, pin) {
+            // With no grant of the layer's, binding the code is up to the provider.
+            params.set("dpop_jkt", pin);
+        }
         carrier.write(params, outer);
         Ok(plan)
     }

@@ -57,7 +57,7 @@ impl Binding {
         if pinned.is_none() && !head.headers.contains_key(HEADER) {
             return Ok(None);
         }
-        let jkt = proof::spend(cx, head, None, pinned).await?;
+        let jkt = proof::spend::<false>(cx, head, None, pinned).await?;
         head.headers.remove(HEADER);
         Ok(Some(Self {
             jkt,
@@ -165,7 +165,7 @@ pub(super) async fn pin_pushed(
 ) -> Result<(), Failure> {
     if head.headers.contains_key(HEADER) {
         check_no_token_in_redirect(token_in_redirect)?;
-        *pinned = Some(proof::spend(cx, head, None, pinned.as_deref()).await?);
+        *pinned = Some(proof::spend::<true>(cx, head, None, pinned.as_deref()).await?);
         head.headers.remove(HEADER);
     }
     Ok(())
@@ -209,7 +209,7 @@ pub(super) async fn unbind(
         .await?
         .filter(|_| token.starts_with(ACCESS_PREFIX));
     let bound = bound.ok_or_else(|| refuse("the access token is unknown or has expired"))?;
-    proof::spend(cx, head, Some(token), Some(&bound.jkt)).await?;
+    proof::spend::<false>(cx, head, Some(token), Some(&bound.jkt)).await?;
     Ok(Some(bound.unbound))
 }
 

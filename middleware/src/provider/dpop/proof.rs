@@ -27,17 +27,26 @@ struct Claims {
     ath: Option<String>,
 }
 
-/// A proof that has been used, under its key and `jti`.
+/// A proof that has been used, under its key and `jti`. A flood must not push these out, so they
+/// are kept, unless anyone can cause them.
 #[derive(Serialize, Deserialize)]
-struct Spent;
+struct Spent<const ANONYMOUS: bool>;
 
-impl Item for Spent {
-    const KIND: &'static str = "dpop proof";
-    const POOL: Pool = Pool::Transient;
+impl<const ANONYMOUS: bool> Item for Spent<ANONYMOUS> {
+    const KIND: &'static str = if ANONYMOUS {
+        "pushed dpop proof"
+    } else {
+        "dpop proof"
+    };
+    const POOL: Pool = if ANONYMOUS {
+        Pool::Transient
+    } else {
+        Pool::Kept
+    };
 }
 
 /// Checks the request's proof, spends it, and returns its key's thumbprint.
-pub(super) async fn spend(
+pub(super) async fn spend<const ANONYMOUS: bool>(
     cx: &Context,
     head: &request::Parts,
     access_token: Option<&str>,
@@ -58,7 +67,11 @@ pub(super) async fn spend(
     }
     check(cx, head, &claims, access_token).map_err(|why| refuse(&why))?;
     let name = json::to_string(&[key.thumbprint(), &claims.jti]);
-    if !cx.store.insert(&name, &Spent, MAX_AGE + 2 * LEEWAY).await? {
+    if !cx
+        .store
+        .insert(&name, &Spent::<ANONYMOUS>, MAX_AGE + 2 * LEEWAY)
+        .await?
+    {
         return Err(refuse(&"the DPoP proof has been used before"));
     }
     Ok(key.thumbprint().to_owned())

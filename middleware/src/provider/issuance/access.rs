@@ -11,6 +11,7 @@ use super::{CredentialType, ledger};
 use crate::json::Object;
 use crate::provider::failure::Failure;
 use crate::provider::grant::{AccessGrant, Grant};
+use crate::provider::release::Release;
 use crate::provider::{self, Context, dpop, message, userinfo};
 use crate::web;
 
@@ -122,7 +123,9 @@ impl Access {
             return Err(insufficient_scope("UserInfo"));
         };
         let mut claims = userinfo.clone();
-        let release = userinfo::wrap(cx, grant, &mut claims).await?;
+        let release = Release::for_credential(cx, grant, &self.subject)
+            .await?
+            .apply(cx, &mut claims);
         Ok(Filling { claims, release })
     }
 

@@ -68,9 +68,10 @@ impl CredentialAsk {
         let invalid = |cause| Failure::new("invalid_authorization_details", cause);
         let entries = remove_from(cx, params)
             .ok_or_else(|| invalid(format!("{DETAILS} must be a JSON array of objects")))?;
+        let policy = params.get("client_id").and_then(|id| cx.clients.get(id));
         let mut details: Vec<Detail> = Vec::new();
         for entry in entries {
-            let detail = Detail::read(cx, &entry).map_err(|refusal| match refusal {
+            let detail = Detail::read(cx, &entry, policy).map_err(|refusal| match refusal {
                 Refusal::Request(_, cause) => invalid(cause),
                 Refusal::Other(failure) => failure,
             })?;
@@ -109,15 +110,17 @@ impl Ask {
 }
 
 impl Detail {
-    fn read(cx: &Context, entry: &Body) -> Result<Self, Refusal> {
+    fn read(cx: &Context, entry: &Body, policy: Option<&ClientPolicy>) -> Result<Self, Refusal> {
         let selector = (entry.text("credential_configuration_id")?)
             .map(Selector::Configuration)
             .or(entry.text("manifest_id")?.map(Selector::Manifest))
             .or(entry.types(&["credential_type", "vct", "types", "type"])?)
             .ok_or_else(|| Problem::Malformed.because("an entry names no credential"))?;
         let format = entry.text("format")?;
-        let kind = (cx.issuance.catalog).select(&selector, format.as_deref(), |_| true)?;
-        let claims = wanted_claims(entry)
+        let kind = (cx.issuance.catalog).select(&selector, format.as_deref(), |kind| {
+            policy.is_none_or(|policy| policy.credentials.contains(&kind.name))
+        })?;
+        let claims = wanted_claims(entry)?
             .filter(|wanted| !wanted.is_empty() && !kind.is_user_info())
             .map(|wanted| {
                 let held = kind.claims.iter().filter(|name| wanted.contains(name));
@@ -135,20 +138,36 @@ impl Detail {
 }
 
 /// 1.0 lists paths; the drafts have an object with a member for each claim.
-fn wanted_claims(entry: &Body) -> Option<Vec<String>> {
-    if let Some(descriptions) = entry.0.get::<Vec<ClaimDescription>>("claims") {
-        let names = descriptions.iter().filter_map(|claim| {
-            let mut path = claim.path.iter().filter_map(|step| step.as_str());
-            path.find(|step| *step != "credentialSubject")
-        });
-        return Some(names.map(str::to_owned).collect());
-    }
+///
+/// A list that cannot be read is refused: to ignore it would issue every claim.
+fn wanted_claims(entry: &Body) -> Result<Option<Vec<String>>, Refusal> {
+    let unreadable = || {
+        Problem::Malformed.because("claims must be an array of objects with a path, or an object with a member for each claim")
+    };
     let definition = entry.definition();
-    let members: Object = definition
-        .iter()
-        .chain([entry])
-        .find_map(|place| (place.0.get("credentialSubject")).or_else(|| place.0.get("claims")))?;
-    Some(members.members().map(|(name, _)| name.to_owned()).collect())
+    let listed = definition.iter().chain([entry]).find_map(|place| {
+        let member = |name| place.0.get::<Option<&RawValue>>(name).flatten();
+        member("credentialSubject").or_else(|| member("claims"))
+    });
+    let Some(listed) = listed else {
+        return Ok(None);
+    };
+    if let Some(members) = Object::parse(listed.get().as_bytes()) {
+        return Ok(Some(
+            members.members().map(|(name, _)| name.to_owned()).collect(),
+        ));
+    }
+    let descriptions: Vec<ClaimDescription> =
+        serde_json::from_str(listed.get()).map_err(|_| unreadable())?;
+    let names = descriptions.iter().map(|claim| {
+        let mut path = claim.path.iter().filter_map(|step| step.as_str());
+        path.find(|step| *step != "credentialSubject")
+            .map(str::to_owned)
+    });
+    names
+        .collect::<Option<_>>()
+        .map(Some)
+        .ok_or_else(unreadable)
 }
 
 /// Removes what a provider would refuse: a `resource` that names the credential issuer, and our

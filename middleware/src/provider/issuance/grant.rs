@@ -44,6 +44,17 @@ struct GrantedDetail<'a> {
 pub(in crate::provider) fn clean_token_request(cx: &Context, grant: &Grant, params: &mut Params) {
     if grant.ask.asks_for_credentials(cx) {
         ask::remove_from(cx, params);
+        // Without openid, which the layer added, the provider's UserInfo refuses the new token.
+        if params.get("scope").is_some() && !params.words("scope").any(|it| it == "openid") {
+            params.set(
+                "scope",
+                params
+                    .words("scope")
+                    .chain(["openid"])
+                    .collect::<Vec<_>>()
+                    .join(" "),
+            );
+        }
     }
 }
 
@@ -56,10 +67,13 @@ pub(in crate::provider) async fn establish(
     if !grant.ask.asks_for_credentials(cx) {
         return Ok(());
     }
-    let epoch = ledger::epoch(cx, subject).await?;
+    let epoch = ledger::epoch_of(cx, subject, grant).await?;
     let offer = match grant.ask.credentials.offer.take() {
-        Some(state) => cx.store.get::<PersonalOffer>(&state).await?,
-        None => None,
+        Some(state) if state.starts_with(PersonalOffer::PREFIX) => {
+            let offer = cx.store.get::<PersonalOffer>(&state).await?;
+            Some(offer.ok_or_else(|| Failure::invalid_grant("the offer has expired"))?)
+        }
+        _ => None,
     };
     if let Some(offer) = &offer {
         if offer.subject != subject {

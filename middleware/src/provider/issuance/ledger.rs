@@ -7,16 +7,24 @@ use serde::{Deserialize, Serialize};
 
 use super::status::{self, Entry};
 use super::{FOR_GOOD, IssuanceError, approval};
+use crate::clock::unix_millis;
+use crate::provider::failure::Failure;
+use crate::provider::grant::Grant;
 use crate::provider::{Context, Provider};
 use crate::store::{Item, Pool, StoreError};
 
 /// How many credentials an account holds before they move to a page of their own.
 const PAGE_SIZE: usize = 8;
+/// How many pages a revocation gets through before it saves its place.
+const PAGES_AT_ONCE: u64 = 64;
 
 /// Stored under the subject.
 #[derive(Clone, Default, Serialize, Deserialize)]
 struct Account {
     epoch: u64,
+    /// When the epoch began, in milliseconds since 1970.
+    #[serde(default)]
+    revoked_at: u64,
     /// The pages before this one hold only credentials that are revoked.
     first_page: u64,
     next_page: u64,
@@ -77,6 +85,17 @@ pub(super) async fn epoch(cx: &Context, subject: &str) -> Result<u64, StoreError
     Ok(account.unwrap_or_default().epoch)
 }
 
+/// The epoch for a grant that was made before its subject was known.
+pub(super) async fn epoch_of(cx: &Context, subject: &str, grant: &Grant) -> Result<u64, Failure> {
+    let account = cx.store.get::<Account>(subject).await?.unwrap_or_default();
+    match grant.made_at < account.revoked_at {
+        true => Err(Failure::invalid_grant(
+            "the issuer has withdrawn this authorization; start again",
+        )),
+        false => Ok(account.epoch),
+    }
+}
+
 /// Puts credentials on record, unless the subject has been revoked since `epoch`.
 pub(super) async fn record(
     cx: &Context,
@@ -126,32 +145,42 @@ async fn revoke_subject(cx: &Context, subject: &str) -> Result<usize, StoreError
     let raise_epoch = cx.store.update(subject, FOR_GOOD, |account| {
         let mut account: Account = account.unwrap_or_default();
         account.epoch += 1;
+        account.revoked_at = unix_millis(cx.clock.now());
         (Some(account.clone()), account)
     });
     let account = raise_epoch.await?;
     approval::withdraw_all(cx, subject).await?;
 
-    let mut lines = account.recent;
-    for number in account.first_page..account.next_page {
-        if let Some(Page(page)) = cx.store.get(&page_name(subject, number)).await? {
-            lines.extend(page);
+    let mut revoked = revoke_lines(cx, account.recent).await?;
+    let mut first = account.first_page;
+    while first < account.next_page {
+        let end = account.next_page.min(first + PAGES_AT_ONCE);
+        let mut lines = Vec::new();
+        for number in first..end {
+            if let Some(Page(page)) = cx.store.get(&page_name(subject, number)).await? {
+                lines.extend(page);
+            }
         }
-    }
-    let long_ago = cx.unix_now().saturating_sub(GRACE);
-    let in_force = lines.iter().filter(|line| line.1 > long_ago);
-    let revoked = status::revoke(cx, in_force.map(|line| line.0).collect()).await?;
-
-    if account.first_page < account.next_page {
+        revoked += revoke_lines(cx, lines).await?;
         let skip_pages = cx.store.update(subject, FOR_GOOD, |now: Option<Account>| {
-            let skipping = now.map(|now| Account {
-                first_page: now.first_page.max(account.next_page),
-                ..now
-            });
-            (skipping, ())
+            (
+                now.map(|now| Account {
+                    first_page: now.first_page.max(end),
+                    ..now
+                }),
+                (),
+            )
         });
         skip_pages.await?;
+        first = end;
     }
     Ok(revoked)
+}
+
+async fn revoke_lines(cx: &Context, lines: Vec<Line>) -> Result<usize, StoreError> {
+    let long_ago = cx.unix_now().saturating_sub(GRACE);
+    let in_force = lines.iter().filter(|line| line.1 > long_ago);
+    status::revoke(cx, in_force.map(|line| line.0).collect()).await
 }
 
 fn page_name(subject: &str, number: u64) -> String {

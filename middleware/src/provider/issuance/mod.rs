@@ -45,7 +45,9 @@ use http::{HeaderValue, Method, Response, StatusCode, header, request::Parts};
 pub(super) use metadata::extend_discovery;
 pub use notification::{Notification, NotificationEvent};
 pub use offer::{Offer, OfferLink};
-pub(super) use pre_authorized::intercept as intercept_pre_authorized;
+pub(super) use pre_authorized::{
+    intercept as intercept_pre_authorized, revoke as revoke_own_token,
+};
 #[cfg(feature = "relying-party")]
 pub use presentation::PresentationDemand;
 pub(super) use settings::{Settings, Surroundings};

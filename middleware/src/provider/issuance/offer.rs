@@ -72,6 +72,11 @@ pub(super) struct PersonalOffer {
 #[derive(Serialize, Deserialize)]
 struct Document(serde_json::Value);
 
+impl PersonalOffer {
+    /// Marks its state, so that one that has expired is not taken for an offer to anyone.
+    pub(super) const PREFIX: &str = "personal-";
+}
+
 impl Item for PersonalOffer {
     const KIND: &'static str = "personal offer";
     const POOL: Pool = Pool::Kept;
@@ -245,7 +250,13 @@ impl Provider {
         let cx = &*self.0;
         let kind = cx.issuance.catalog.require(&offer.credential)?;
         offer.check(kind).map_err(IssuanceError::invalid)?;
-        let (secret, pin_digits) = (secret::random(), offer.pin_digits);
+        let is_personal = offer.subject.is_some() && !offer.pre_authorized;
+        let prefix = if is_personal {
+            PersonalOffer::PREFIX
+        } else {
+            ""
+        };
+        let (secret, pin_digits) = ([prefix, &secret::random()].concat(), offer.pin_digits);
         let flow = match offer.pre_authorized {
             true => Flow::PreAuthorized {
                 code: &secret,

@@ -20,7 +20,7 @@ use crate::provider::message::Form;
 use crate::store::{Item, Pool};
 use crate::web::{Params, response};
 
-/// Tells our tokens from the provider's, which is then never shown one.
+/// Tells our tokens from the provider's.
 pub(super) const TOKEN_PREFIX: &str = "claimlayer-offer.";
 /// The parameter, and in the EBSI guideline the grant type too.
 const SPELLINGS: [&str; 2] = ["pre-authorized_code", "pre-authorised_code"];
@@ -96,6 +96,15 @@ pub(in crate::provider) async fn intercept(
         Err(failure) => failure.to_json(),
     };
     Some(for_any_origin(answer))
+}
+
+/// Ends a pre-authorized token. `false` if the token is the provider's.
+pub(in crate::provider) async fn revoke(cx: &Context, token: &str) -> Result<bool, Failure> {
+    let is_ours = token.starts_with(TOKEN_PREFIX);
+    if is_ours {
+        cx.store.take::<OwnToken>(token).await?;
+    }
+    Ok(is_ours)
 }
 
 /// The token response, or `None` while the offer waits for approval.

@@ -43,15 +43,29 @@ pub(super) async fn prepare(
     grant: &Grant,
     subject: &str,
     channel: Channel,
+    for_credential: bool,
 ) -> Result<Vec<Cleared>, Failure> {
     let Some(occasion) = Occasion::new(cx, grant, subject, channel) else {
         return Ok(Vec::new());
     };
     let mut sources = Vec::from_iter(occasion.own().await?);
     sources.extend(occasion.of_other_parties().await?);
-    sources.extend(custodian::sources(occasion, None).await?);
+    if for_credential {
+        // A credential is shown to others for days: it holds no token, and no other credential.
+        sources.retain(|source| {
+            !matches!(
+                source.body,
+                Body::Endpoint {
+                    access_token: Some(_),
+                    ..
+                }
+            )
+        });
+    } else {
+        sources.extend(custodian::sources(occasion, None).await?);
+    }
     sources.truncate(embed::MAX_SOURCES);
-    if occasion.policy.sources.delivery == Delivery::Distributed {
+    if occasion.policy.sources.delivery == Delivery::Distributed && !for_credential {
         for source in &mut sources {
             hosted::host(occasion, source).await?;
         }

@@ -70,7 +70,12 @@ impl TokenRequest {
                 .await?;
             tokens.set("credential", &credential);
         }
-        if let Some(token) = &bound.unbound_access_token {
+        // A token that went out unbound must not open what a bound one does.
+        if let Some(token) = bound
+            .unbound_access_token
+            .as_ref()
+            .filter(|_| self.binding.is_none())
+        {
             cx.bind_access_token(token, grant.clone(), seconds(tokens, "expires_in"))
                 .await?;
         }

@@ -104,7 +104,7 @@ impl HolderRequest {
             claims: &claims,
             context: None,
             approved: false,
-            epoch: None,
+            epoch: Some(super::ledger::epoch_of(cx, subject, grant).await?),
         };
         if claims.is_empty() {
             return Err(denied(

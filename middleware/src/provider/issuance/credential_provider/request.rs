@@ -150,6 +150,12 @@ async fn judge(
             "this credential needs an approval, and this flow cannot wait for one; use OpenID4VCI",
         ));
     }
+    if kind.demanded_types().is_some() {
+        return Err(Failure::new(
+            "access_denied",
+            "this credential needs a presentation, and this flow cannot carry one; use OpenID4VCI",
+        ));
+    }
     if !in_redirect && !params.words("response_type").any(|kind| kind == "code") {
         return Err(Failure::new(
             "unsupported_response_type",
