@@ -2,6 +2,9 @@
 
 use std::time::Duration;
 
+use claimlayer::credential::Format;
+use claimlayer::provider::CredentialType;
+
 use super::*;
 
 on_both!(
@@ -12,7 +15,7 @@ on_both!(
     a_malformed_token_request_leaves_the_code_unspent,
     the_tokens_open_the_offered_credential_and_nothing_else,
     an_offer_can_wait_for_approval,
-    a_person_with_no_record_gets_no_empty_credential,
+    a_person_with_no_fitting_record_gets_no_empty_credential,
     an_offer_that_cannot_work_is_not_made,
 );
 
@@ -193,14 +196,27 @@ async fn an_offer_can_wait_for_approval(framework: Framework) {
     credential_in(&site.request(&token, "Licence").await);
 }
 
-async fn a_person_with_no_record_gets_no_empty_credential(framework: Framework) {
-    let site = Issuer::start(framework).await;
-    let token = site.token_for("Diploma", "carol").await;
+async fn a_person_with_no_fitting_record_gets_no_empty_credential(framework: Framework) {
+    let under = |rules| {
+        let kind = CredentialType::new(rules, Format::JwtVc).claims(["birthdate"]);
+        kind.trust_frameworks([rules])
+    };
+    let site = Issuer::configured(framework, Habits::default(), |builder| {
+        builder
+            .credential(under("eidas"))
+            .credential(under("de_aml"))
+    })
+    .await;
 
-    assert_refused(
-        &site.request(&token, "Diploma").await,
-        400,
-        "credential_request_denied",
+    for (credential, subject) in [("eidas", "carol"), ("de_aml", "alice")] {
+        let reply = site
+            .request(&site.token_for(credential, subject).await, credential)
+            .await;
+        assert_refused(&reply, 400, "credential_request_denied");
+    }
+    assert_eq!(
+        claims_in(&site.issue("eidas", "alice").await),
+        json!({"birthdate": "1990-01-02"})
     );
 }
 

@@ -3,8 +3,9 @@
 use aws_lc_rs::digest::{SHA256, digest};
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use claimlayer::credential::did::{did_jwk, did_key};
+use claimlayer::credential::did::{DidDocument, DidResolver, did_jwk, did_key};
 use claimlayer::jose::PublicKey;
+use claimlayer::{BoxError, async_trait};
 
 use super::*;
 
@@ -15,6 +16,7 @@ on_both!(
     a_flood_of_nonce_requests_touches_no_store,
     a_holder_is_a_key_of_any_kind_or_a_did,
     a_did_ebsi_must_derive_from_the_key_beside_it,
+    a_resolved_did_must_list_the_key_for_authentication,
     a_batch_gives_each_key_one_credential_or_fails_whole,
 );
 
@@ -162,6 +164,41 @@ async fn a_did_ebsi_must_derive_from_the_key_beside_it(framework: Framework) {
         &ask(&did_ebsi(&holder_key(Alg::Es256))).await,
         400,
         "invalid_or_missing_proof",
+    );
+}
+
+async fn a_resolved_did_must_list_the_key_for_authentication(framework: Framework) {
+    /// Lists one key for each DID, under the relationship that the DID is named after.
+    struct Directory(Value);
+
+    #[async_trait]
+    impl DidResolver for Directory {
+        async fn resolve(&self, did: &str) -> Result<Option<DidDocument>, BoxError> {
+            let method = json!({"id": format!("{did}#key"), "type": "JsonWebKey2020", "controller": did, "publicKeyJwk": self.0});
+            let document = json!({"id": did, did.rsplit(':').next().unwrap(): [method]});
+            Ok(Some(DidDocument::from_json(document.to_string())?))
+        }
+    }
+
+    let key = holder_key(Alg::EdDsa);
+    let directory = Directory(key.public_jwk());
+    let site = Issuer::configured(framework, Habits::default(), |it| {
+        it.did_resolver(directory)
+    })
+    .await;
+    let token = site.token_for("Diploma", "alice").await;
+    let ask = async |kid: &str| {
+        let proof = site.proof().await.by(&key).with_header("jwk", Value::Null);
+        site.send(&token, &proof.with_header("kid", kid).in_v1("Diploma"))
+            .await
+    };
+
+    let credential = credential_in(&ask("did:example:authentication#key").await);
+    assert_eq!(payload_of(&credential)["sub"], "did:example:authentication");
+    assert_refused(
+        &ask("did:example:assertionMethod#key").await,
+        400,
+        "invalid_proof",
     );
 }
 
