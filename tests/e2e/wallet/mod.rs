@@ -1,6 +1,7 @@
 //! The wallet client, against the stand-in provider inside the provider layer.
 
 mod checks;
+mod circle;
 mod credential_provider;
 mod dpop;
 mod login;
