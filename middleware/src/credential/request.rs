@@ -74,16 +74,6 @@ impl CredentialRequests {
         Self::read(&limits.parse(parameter)?, limits)
     }
 
-    /// Reads a parameter that is already JSON, as in a request object.
-    pub(crate) fn from_json(parameter: &Value, limits: &RequestLimits) -> Parsed<Self> {
-        limits.admit(parameter)?;
-        Self::read(parameter, limits)
-    }
-
-    pub(crate) fn is_empty(&self) -> bool {
-        self.id_token.is_empty() && self.userinfo.is_empty()
-    }
-
     fn read(parameter: &Value, limits: &RequestLimits) -> Parsed<Self> {
         let targets = object(parameter, &Pointer::Root)?;
         let read_target = |name| {
