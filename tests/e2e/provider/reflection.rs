@@ -219,7 +219,7 @@ on_both! {
 
     async fn a_page_of_the_providers_own_cannot_receive_an_id_token(framework) {
         let site = start(framework).await;
-        let request = implicit(&site.shop).with("redirect_uri", &format!("{}/login", site.op.issuer));
+        let request = implicit(&site.shop).with("redirect_uri", format!("{}/login", site.op.issuer));
 
         let reply = get(request.url()).await;
 
@@ -242,7 +242,7 @@ on_both! {
 
     async fn an_oversized_state_is_refused_by_name_and_one_at_the_limit_is_not(framework) {
         let site = start(framework).await;
-        let request = |bytes| site.shop.asks_for(&["given_name"]).with("state", &"s".repeat(bytes));
+        let request = |bytes| site.shop.asks_for(&["given_name"]).with("state", "s".repeat(bytes));
 
         let reply = get(request(4097).url()).await;
 

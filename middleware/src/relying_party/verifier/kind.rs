@@ -71,7 +71,7 @@ pub(super) fn expect_introspected_access(
 fn expect_access(header: &Header, payload: &Payload<'_>) -> Result<(), VerifyError> {
     let marked =
         says_access(payload, &["token_use", "typ"]).unwrap_or(payload.get("scp").is_some());
-    if !header.has_type("at+jwt") && !(is_plain(header) && marked) {
+    if !(header.has_type("at+jwt") || (is_plain(header) && marked)) {
         return Err(wrong_type(ACCESS, "its typ header is not at+jwt"));
     }
     expect_bearer(payload)
