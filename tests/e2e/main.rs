@@ -20,5 +20,6 @@ mod provider;
 mod slow_work;
 mod sources;
 mod store;
+mod test_person;
 mod verifier;
 mod wallet;

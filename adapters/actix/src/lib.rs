@@ -12,6 +12,8 @@ mod presentation;
 mod provider;
 #[cfg(feature = "relying-party")]
 mod relying_party;
+#[cfg(feature = "testing")]
+mod testing;
 mod translate;
 
 pub use middleware::{Middleware, MiddlewareFuture, MiddlewareService};
@@ -21,3 +23,5 @@ pub use presentation::{Presentation, Presented, presentation};
 pub use provider::{claims_provider, provider};
 #[cfg(feature = "relying-party")]
 pub use relying_party::{Identity, Optional, Rejection, Verified, bearer, login};
+#[cfg(feature = "testing")]
+pub use testing::test_person;

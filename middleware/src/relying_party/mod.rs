@@ -12,6 +12,8 @@ mod payload;
 mod rejection;
 mod requirements;
 mod sources;
+#[cfg(feature = "testing")]
+mod testing;
 mod trust;
 mod verified;
 mod verifier;
@@ -31,6 +33,8 @@ pub(crate) use rejection::Scheme;
 pub use requirements::{CredentialFilter, EvidenceFilter, Requirements, Unmet};
 pub(crate) use sources::Carrier;
 pub use sources::{FetchedAttachment, SourceEntry, SourceResolver, SourcedClaims, Unresolved};
+#[cfg(feature = "testing")]
+pub use testing::TestPerson;
 pub use trust::TrustedIssuer;
 pub use verified::{Source, Verified};
 pub use verifier::{AccessTokenOptions, IdTokenOptions, Verifier, VerifierBuilder};
