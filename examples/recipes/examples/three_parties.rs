@@ -15,10 +15,9 @@ use claimlayer::relying_party::{Login, Registration, Requirements, TrustedIssuer
 use claimlayer::{BoxError, async_trait};
 use claimlayer_axum::{Identity, Verified};
 use plain_provider::{Client, PlainProvider};
-use recipes::Browser;
+use recipes::{Port, log_in};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
-use tokio::net::TcpListener;
 
 const SHOP_SECRET: &str = "not-a-real-secret";
 /// By this the service knows the provider. Use mutual TLS or your own scheme.
@@ -144,38 +143,28 @@ fn shop(url: &str, provider: &str, service: &str) -> Result<Router, BoxError> {
 
 #[tokio::main]
 async fn main() -> Result<(), BoxError> {
-    let [_, _, shop] = start().await?;
-    println!("{}", visit(&shop).await?);
+    let [_, _, shop] = start()?;
+    println!("{}", log_in(&shop, "alice").await?);
     Ok(())
 }
 
 /// Gives the URLs of the service, the provider and the shop.
-async fn start() -> Result<[String; 3], BoxError> {
-    let bind = async || {
-        let port = TcpListener::bind("127.0.0.1:0").await?;
-        Ok::<_, BoxError>((format!("http://{}", port.local_addr()?), port))
-    };
-    let (kyc, kyc_port) = bind().await?;
-    let (op, op_port) = bind().await?;
-    let (site, site_port) = bind().await?;
-    tokio::spawn(axum::serve(kyc_port, service(&kyc)?).into_future());
-    tokio::spawn(axum::serve(op_port, provider(&op, &kyc, &site)?).into_future());
-    tokio::spawn(axum::serve(site_port, shop(&site, &op, &kyc)?).into_future());
-    Ok([kyc, op, site])
-}
-
-/// Signs in as Alice and consents.
-async fn visit(shop: &str) -> Result<String, BoxError> {
-    let mut browser = Browser::new()?;
-    let sign_in = browser.open(shop.parse()?).await?;
-    let consent = browser.submit(&sign_in, ("account", "alice")).await?;
-    Ok(browser.submit(&consent, ("decision", "allow")).await?.body)
+fn start() -> Result<[String; 3], BoxError> {
+    let (kyc, op, site) = (Port::free()?, Port::free()?, Port::free()?);
+    let kyc_app = service(kyc.url())?;
+    let op_app = provider(op.url(), kyc.url(), site.url())?;
+    let site_app = shop(site.url(), op.url(), kyc.url())?;
+    Ok([
+        kyc.serve(kyc_app)?,
+        op.serve(op_app)?,
+        site.serve(site_app)?,
+    ])
 }
 
 #[tokio::test]
 async fn the_shop_learns_who_logged_alice_in_and_who_verified_her() -> Result<(), BoxError> {
-    let [kyc, op, shop] = start().await?;
+    let [kyc, op, shop] = start()?;
     let expected = format!("Alice, born 1990-01-31: logged in at {op}, verified by {kyc}");
-    assert_eq!(visit(&shop).await?, expected);
+    assert_eq!(log_in(&shop, "alice").await?, expected);
     Ok(())
 }

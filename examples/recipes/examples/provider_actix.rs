@@ -1,0 +1,72 @@
+//! Adds verified claims to an OpenID provider that runs on actix-web.
+//!
+//! `cargo run -p recipes --example provider_actix`
+
+use std::net::TcpListener;
+
+use actix_web::{App, HttpServer, dev::Server, web::ServiceConfig};
+use claimlayer::assurance::{Record, Supported};
+use claimlayer::provider::{ClientPolicy, Provider, RecordSource};
+use claimlayer::{BoxError, async_trait};
+use recipes::Port;
+
+fn wrap(
+    existing: impl Fn(&mut ServiceConfig) + Clone + Send + 'static,
+    issuer: &str,
+    listener: TcpListener,
+) -> Result<Server, BoxError> {
+    // Built once, so that all workers share its keys and grants.
+    let provider = Provider::builder(issuer)
+        .records(KycDatabase)
+        .supported(Supported::new().trust_frameworks(["eidas"]))
+        .client(
+            "shop",
+            ClientPolicy::new().verified_claims(["given_name", "birthdate"]),
+        )
+        .build()?;
+    let app = move || {
+        App::new()
+            .configure(existing.clone())
+            .wrap(claimlayer_actix::provider(provider.clone()))
+    };
+    Ok(HttpServer::new(app).listen(listener)?.run())
+}
+
+/// Where the results of your identity checks are.
+struct KycDatabase;
+
+#[async_trait]
+impl RecordSource for KycDatabase {
+    async fn records(&self, subject: &str) -> Result<Vec<Record>, BoxError> {
+        match recipes::record_of(subject) {
+            Some(json) => Ok(vec![Record::from_json(json)?]),
+            None => Ok(Vec::new()),
+        }
+    }
+}
+
+#[tokio::main]
+async fn main() -> Result<(), BoxError> {
+    println!("{}", recipes::log_in(&start()?, "alice").await?);
+    Ok(())
+}
+
+/// Gives the URL of a shop that also asks for the family name.
+fn start() -> Result<String, BoxError> {
+    let port = Port::free()?;
+    let issuer = port.url().to_owned();
+    let shop = recipes::start_shop(&issuer)?;
+    let existing = recipes::existing_actix_provider(&issuer, &shop)?;
+    tokio::spawn(wrap(existing, &issuer, port.into_listener())?);
+    Ok(shop)
+}
+
+#[tokio::test]
+async fn the_shop_gets_only_what_its_policy_allows() -> Result<(), BoxError> {
+    let received = recipes::log_in(&start()?, "alice").await?;
+    assert_eq!(
+        received.parse::<serde_json::Value>()?,
+        serde_json::json!({"given_name": "Alice", "birthdate": "1990-01-31"})
+    );
+    Ok(())
+}
