@@ -2,7 +2,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::{Arc, RwLock};
 use std::time::Duration;
 
-use super::consent::StandardPage;
+use super::consent::Languages;
 use super::issuance::{self, Issuance};
 use super::route::Issuer;
 use super::upstream::Upstream;
@@ -38,7 +38,8 @@ pub struct ProviderBuilder {
     limits: Limits,
     keys: Option<Keys>,
     store: Option<Arc<dyn Store>>,
-    consent_page: Box<dyn ConsentPage>,
+    consent_page: Option<Box<dyn ConsentPage>>,
+    pub(super) languages: Languages,
     on_release: Option<audit::Listener>,
     clock: Arc<dyn Clock>,
 }
@@ -65,7 +66,8 @@ impl ProviderBuilder {
             limits: Limits::new(),
             keys: None,
             store: None,
-            consent_page: Box::new(StandardPage),
+            consent_page: None,
+            languages: Languages::default(),
             on_release: None,
             clock: Arc::new(SystemClock),
         }
@@ -157,7 +159,7 @@ impl ProviderBuilder {
 
     /// Replaces the consent page.
     pub fn consent_page(mut self, page: impl ConsentPage) -> Self {
-        self.consent_page = Box::new(page);
+        self.consent_page = Some(Box::new(page));
         self
     }
 
@@ -194,6 +196,7 @@ impl ProviderBuilder {
         self.sources.check(&clients, self.use_provider_records)?;
         self.custodian.check(&clients)?;
         check_claim_sets(&self.claim_sets)?;
+        self.languages.check()?;
         if self.code_lifetime.is_zero() || self.grant_lifetime.is_zero() {
             return Err(ConfigError::new(
                 "code_lifetime and grant_lifetime must be more than zero",
@@ -290,6 +293,7 @@ impl ProviderBuilder {
             guarded: super::authorization::Guarded::new(),
             upstream: Arc::new(upstream),
             consent_page: self.consent_page,
+            languages: self.languages,
             on_release: self.on_release,
             clock: self.clock,
         })))

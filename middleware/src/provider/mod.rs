@@ -59,7 +59,7 @@ use std::time::Duration;
 pub use audit::{AuditEvent, Channel};
 pub use authorization::{HostReport, PendingRequest, PendingRequests};
 pub use builder::ProviderBuilder;
-pub use consent::{ConsentItem, ConsentPage, ConsentPrompt};
+pub use consent::{ConsentItem, ConsentPage, ConsentPrompt, Language};
 pub use custodian::{HeldCredential, HeldType, Vault};
 #[cfg(feature = "relying-party")]
 pub use issuance::PresentationDemand;
@@ -107,7 +107,8 @@ struct Context {
     granted: grant::Granted,
     guarded: authorization::Guarded,
     upstream: Arc<upstream::Upstream>,
-    consent_page: Box<dyn ConsentPage>,
+    consent_page: Option<Box<dyn ConsentPage>>,
+    languages: consent::Languages,
     on_release: Option<audit::Listener>,
     clock: Arc<dyn Clock>,
 }

@@ -11,6 +11,7 @@ mod faults;
 mod foreign;
 mod habits;
 mod limits;
+mod languages;
 mod logout;
 mod ordinary;
 mod outages;

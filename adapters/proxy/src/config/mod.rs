@@ -5,6 +5,7 @@ mod clients;
 mod credentials;
 mod discovery;
 mod issuance;
+mod languages;
 mod limits;
 mod network;
 mod scopes;
@@ -54,6 +55,7 @@ pub(crate) struct Config {
     code_lifetime_seconds: Option<Seconds>,
     grant_lifetime_seconds: Option<Seconds>,
     source_token_lifetime_seconds: Option<Seconds>,
+    default_language: Option<String>,
 
     claims: Option<claims::Claims>,
     sources: Option<sources::Location>,
@@ -70,6 +72,8 @@ pub(crate) struct Config {
     credentials: BTreeMap<String, credentials::Credential>,
     #[serde(default)]
     issuance: issuance::Issuance,
+    #[serde(default)]
+    languages: BTreeMap<String, languages::Words>,
     #[serde(default)]
     discovery: discovery::Discovery,
     #[serde(default)]
@@ -116,6 +120,7 @@ impl Config {
         }
         layer = limits::apply(self, layer);
         layer = discovery::apply(self, layer);
+        layer = languages::apply(self, layer);
         layer = claims::apply(self, layer)?;
         layer = sources::apply(self, layer)?;
         layer = scopes::apply(self, layer)?;

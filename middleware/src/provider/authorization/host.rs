@@ -61,7 +61,7 @@ impl PendingRequests {
         };
         let pending = self.cx.store.get::<Pending>(&ticket.secret).await?;
         Ok(pending.map(|pending| PendingRequest {
-            items: consent::items(&self.cx, &pending),
+            items: consent::items(&self.cx, &pending, &[]),
             client_id: pending.client_id,
             purpose: pending.purpose,
             refusal: pending.refusal,
@@ -128,7 +128,7 @@ impl HostReport {
     pub(super) fn record_consent(&self, cx: &Context, pending: &mut Pending) {
         if let Some(ticked) = &self.consent {
             pending.consented = Some(consent::choose(
-                &consent::items(cx, pending),
+                &consent::items(cx, pending, &[]),
                 ticked.iter().map(String::as_str),
             ));
         }

@@ -11,7 +11,7 @@ use super::ticket::Ticket;
 use crate::clock::unix_seconds;
 use crate::jose::secret;
 use crate::json;
-use crate::provider::consent::{self, Consented, PAGE_POLICY};
+use crate::provider::consent::{self, Consented, PAGE_POLICY, Words};
 use crate::provider::failure::Failure;
 use crate::provider::id_token::{self, IdToken};
 use crate::provider::release::Release;
@@ -35,6 +35,7 @@ struct FormPost<'a> {
     action: &'a str,
     fields: &'a Params,
     script_nonce: &'a str,
+    words: &'a Words<'a>,
 }
 
 /// The provider has redirected to the callback, so from here on any failure may be told there.
@@ -83,6 +84,7 @@ pub(in crate::provider) async fn conclude(
 pub(in crate::provider) fn deliver(
     callback: &Callback,
     answer: &Params,
+    words: &Words<'_>,
 ) -> Result<Response<Bytes>, Failure> {
     if callback.mode != Mode::FormPost {
         return Ok(response::redirect(&callback.address(answer)));
@@ -92,6 +94,7 @@ pub(in crate::provider) fn deliver(
         action: callback.redirect_uri.as_str(),
         fields: answer,
         script_nonce: &script_nonce,
+        words,
     };
     let policy = HeaderValue::try_from(format!("{PAGE_POLICY}; script-src 'nonce-{script_nonce}'"));
     Ok(response::html(

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::labels;
+use super::{Words, labels, words};
 use crate::assurance::{Allowance, base_name};
 use crate::provider::ask::Ask;
 use crate::provider::authorization::Pending;
@@ -24,6 +24,7 @@ pub(super) const RESOURCE_SERVER: &str = "@resource_server:";
 pub struct ConsentItem {
     value: String,
     label: String,
+    note: Option<String>,
     purposes: Vec<String>,
     essential: bool,
     credentials: Vec<String>,
@@ -45,6 +46,11 @@ impl ConsentItem {
         &self.label
     }
 
+    /// What else the person must know before they agree, to be shown with the label.
+    pub fn note(&self) -> Option<&str> {
+        self.note.as_deref()
+    }
+
     /// The reasons that the client gave. They are the client's text: escape them.
     pub fn purposes(&self) -> &[String] {
         &self.purposes
@@ -60,10 +66,11 @@ impl ConsentItem {
         &self.credentials
     }
 
-    fn new(value: &str) -> Self {
+    fn new(words: &Words<'_>, value: &str) -> Self {
         Self {
             value: value.to_owned(),
-            label: labels::label(value),
+            label: labels::label(words, value),
+            note: labels::note(words, value),
             purposes: Vec::new(),
             essential: false,
             credentials: Vec::new(),
@@ -118,20 +125,21 @@ pub(in crate::provider) fn is_anything_at_stake(
         && CHANNELS
             .iter()
             .any(|channel| ask.verified_claims(cx, *channel).is_some())
-        || !offered(cx, policy, ask).is_empty()
+        || !offered(cx, policy, ask, &cx.languages.choose([])).is_empty()
 }
 
-pub(in crate::provider) fn items(cx: &Context, pending: &Pending) -> Vec<ConsentItem> {
+/// `accepted` are the browser's languages.
+pub(in crate::provider) fn items(cx: &Context, pending: &Pending, accepted: &[&str]) -> Vec<ConsentItem> {
     let policy = cx.clients.get(&pending.client_id);
     policy
-        .map(|policy| offered(cx, policy, &pending.ask))
+        .map(|policy| offered(cx, policy, &pending.ask, &words(cx, pending, accepted)))
         .unwrap_or_default()
 }
 
 /// Consent to all that the page would have offered.
 pub(in crate::provider) fn everything(cx: &Context, policy: &ClientPolicy, ask: &Ask) -> Consented {
     Consented(Some(
-        offered(cx, policy, ask)
+        offered(cx, policy, ask, &cx.languages.choose([]))
             .into_iter()
             .map(|item| item.value)
             .collect(),
@@ -157,7 +165,7 @@ pub(in crate::provider) fn choose<'a>(
 const CHANNELS: [Channel; 2] = [Channel::IdToken, Channel::UserInfo];
 
 /// What is both asked for and allowed, in the order of asking.
-fn offered(cx: &Context, policy: &ClientPolicy, ask: &Ask) -> Vec<ConsentItem> {
+fn offered(cx: &Context, policy: &ClientPolicy, ask: &Ask, words: &Words<'_>) -> Vec<ConsentItem> {
     let mut claims = IndexMap::new();
     let (mut evidence, mut attachments) = (false, false);
     for request in CHANNELS
@@ -172,7 +180,7 @@ fn offered(cx: &Context, policy: &ClientPolicy, ask: &Ask) -> Vec<ConsentItem> {
             else {
                 continue;
             };
-            offer(&mut claims, name, claim.essential(), claim.purpose());
+            offer(&mut claims, words, name, claim.essential(), claim.purpose());
         }
         evidence |= policy.evidence && request.asks_for_evidence();
         attachments |= policy.attachments && request.asks_for_attachments();
@@ -180,7 +188,7 @@ fn offered(cx: &Context, policy: &ClientPolicy, ask: &Ask) -> Vec<ConsentItem> {
     for claim in CHANNELS.iter().flat_map(|it| ask.sources.plain(*it)) {
         if policy.sources.claims.contains(&claim.name) {
             offer(
-                &mut claims,
+                &mut claims, words,
                 &claim.name,
                 claim.essential,
                 claim.purpose.as_deref(),
@@ -189,17 +197,18 @@ fn offered(cx: &Context, policy: &ClientPolicy, ask: &Ask) -> Vec<ConsentItem> {
     }
     for held in custodian::offers(cx, policy, &ask.sources) {
         let value = format!("{}{}", custodian::ITEM_PREFIX, held.held.name);
-        let label = labels::held_credential(&held);
+        let (label, note) = labels::held_credential(words, &held);
         claims.insert(
             value.clone(),
             ConsentItem {
                 label,
-                ..ConsentItem::new(&value)
+                note: Some(note),
+                ..ConsentItem::new(words, &value)
             },
         );
         for claim in &held.claims {
             offer(
-                &mut claims,
+                &mut claims, words,
                 &claim.name,
                 claim.essential,
                 claim.purpose.as_deref(),
@@ -209,22 +218,22 @@ fn offered(cx: &Context, policy: &ClientPolicy, ask: &Ask) -> Vec<ConsentItem> {
     for (kind, names) in ask.allowed_credentials(cx, policy) {
         let whole = kind.is_user_info().then_some(USER_INFO_ITEM);
         for name in whole.into_iter().chain(names.iter().map(String::as_str)) {
-            let item = (claims.entry(name.to_owned())).or_insert_with(|| ConsentItem::new(name));
+            let item = (claims.entry(name.to_owned())).or_insert_with(|| ConsentItem::new(words, name));
             item.credentials
-                .extend(whole.is_none().then(|| kind.title().to_owned()));
+                .extend(whole.is_none().then(|| labels::credential(words, &kind.name, kind.title())));
         }
     }
     if let Some((kind, wanted)) = ask.holder.as_ref().and_then(|it| it.allowed(cx, policy)) {
         for claim in wanted {
             offer(
-                &mut claims,
+                &mut claims, words,
                 &claim.name,
                 claim.essential,
                 claim.purpose.as_deref(),
             );
             claims
                 .entry(claim.name.clone())
-                .and_modify(|item| item.credentials.push(kind.title().to_owned()));
+                .and_modify(|item| item.credentials.push(labels::credential(words, &kind.name, kind.title())));
         }
     }
     let extras = [(evidence, EVIDENCE), (attachments, ATTACHMENTS)]
@@ -232,19 +241,20 @@ fn offered(cx: &Context, policy: &ClientPolicy, ask: &Ask) -> Vec<ConsentItem> {
         .filter(|(asked, _)| *asked);
     claims
         .into_values()
-        .chain(extras.map(|(_, value)| ConsentItem::new(value)))
-        .chain(other_recipients(cx, policy, ask))
+        .chain(extras.map(|(_, value)| ConsentItem::new(words, value)))
+        .chain(other_recipients(cx, policy, ask, words))
         .collect()
 }
 
 /// A claim has one box, however many requests name it.
 fn offer(
     items: &mut IndexMap<String, ConsentItem>,
+    words: &Words<'_>,
     value: &str,
     essential: bool,
     purpose: Option<&str>,
 ) {
-    let item = (items.entry(value.to_owned())).or_insert_with(|| ConsentItem::new(value));
+    let item = (items.entry(value.to_owned())).or_insert_with(|| ConsentItem::new(words, value));
     item.essential |= essential;
     if let Some(purpose) = purpose.filter(|purpose| !item.purposes.iter().any(|own| own == purpose))
     {
@@ -253,13 +263,13 @@ fn offer(
 }
 
 /// Those beside the client who would get the verified claims.
-fn other_recipients(cx: &Context, policy: &ClientPolicy, ask: &Ask) -> Vec<ConsentItem> {
+fn other_recipients(cx: &Context, policy: &ClientPolicy, ask: &Ask, words: &Words<'_>) -> Vec<ConsentItem> {
     if policy.claims.is_empty() || ask.verified_claims(cx, Channel::Introspection).is_none() {
         return Vec::new();
     }
     (policy.resource_servers.iter())
-        .map(|id| ConsentItem::new(&format!("{RESOURCE_SERVER}{id}")))
-        .chain((policy.access_token_claims).then(|| ConsentItem::new(ACCESS_TOKEN)))
+        .map(|id| ConsentItem::new(words, &format!("{RESOURCE_SERVER}{id}")))
+        .chain((policy.access_token_claims).then(|| ConsentItem::new(words, ACCESS_TOKEN)))
         .collect()
 }
 

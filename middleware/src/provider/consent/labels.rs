@@ -1,53 +1,52 @@
 //! Plain words for what the consent page lists.
 
-use super::items::{ACCESS_TOKEN, ATTACHMENTS, EVIDENCE, RESOURCE_SERVER};
-use crate::provider::custodian::Offer;
+use super::Words;
+use super::items::{EVIDENCE, RESOURCE_SERVER};
+use crate::provider::custodian::{ITEM_PREFIX, Offer};
 use crate::provider::issuance::USER_INFO_ITEM;
 
-pub(super) fn label(value: &str) -> String {
+pub(super) fn label(words: &Words<'_>, value: &str) -> String {
+    let known = words.label(value);
     if let Some(id) = value.strip_prefix(RESOURCE_SERVER) {
-        return format!("Give these details also to the service “{id}”, which the site uses");
+        return words.fill("resource_server", known.unwrap_or(id));
     }
-    let known = match value {
-        ACCESS_TOKEN => "Give these details also to every service that the site calls for you",
-        EVIDENCE => "Details of the documents and records that were checked, such as their numbers",
-        USER_INFO_ITEM => {
-            "A credential that the app can show to others. It holds your account's identifier, the profile details that this sign-in gives the app, and the verified details that you share with it here"
-        }
-        ATTACHMENTS => "Copies of those documents",
-        "name" => "Full name",
-        "given_name" => "First name",
-        "family_name" => "Last name",
-        "birthdate" => "Date of birth",
-        "birth_given_name" => "First name at birth",
-        "birth_middle_name" => "Middle name at birth",
-        "birth_family_name" => "Last name at birth",
-        "nationalities" => "Nationality",
-        "email" => "Email address",
-        "msisdn" => "Mobile number",
-        "address" => "Home address",
-        "picture" => "Photo",
-        "also_known_as" => "Other names",
-        _ => return sentence(value),
+    match (known, value.split_once('#')) {
+        (Some(known), _) => known.to_owned(),
+        (None, Some((claim, language))) => format!("{} ({language})", label(words, claim)),
+        (None, None) => readable(value),
+    }
+}
+
+pub(super) fn note(words: &Words<'_>, value: &str) -> Option<String> {
+    let key = match value {
+        EVIDENCE => "evidence_note",
+        USER_INFO_ITEM => "userinfo_note",
+        _ => return None,
     };
-    known.to_owned()
+    Some(words.sentence(key).to_owned())
 }
 
-pub(super) fn held_credential(offer: &Offer<'_>) -> String {
-    let name = offer.held.label.as_ref().unwrap_or(&offer.held.name);
-    let credential = format!("Your credential “{name}”, with its issuer, dates and identifiers");
-    if !offer.whole || offer.claims.is_empty() {
-        return credential;
+/// The label and the note.
+pub(super) fn held_credential(words: &Words<'_>, offer: &Offer<'_>) -> (String, String) {
+    let title = offer.held.label.as_ref().unwrap_or(&offer.held.name);
+    let name = credential(words, &offer.held.name, title);
+    let mut note = words.sentence("held_note").to_owned();
+    if offer.whole && !offer.claims.is_empty() {
+        let claims = offer.claims.iter().map(|it| label(words, &it.name));
+        note.push(' ');
+        note += &words.fill("whole_note", &claims.collect::<Vec<_>>().join(", "));
     }
-    let claims: Vec<_> = offer.claims.iter().map(|it| label(&it.name)).collect();
-    format!(
-        "{credential}. If it cannot be shared in part, it goes only with all that it holds of: {}",
-        claims.join(", ")
-    )
+    (words.fill("held_credential", &name), note)
 }
 
-/// `place_of_birth` becomes "Place of birth".
-fn sentence(name: &str) -> String {
+/// What a type of credential is called. `title` is its name in no particular language.
+pub(super) fn credential(words: &Words<'_>, kind: &str, title: &str) -> String {
+    let translated = words.label(&format!("{ITEM_PREFIX}{kind}"));
+    translated.unwrap_or(title).to_owned()
+}
+
+/// `tax_number` becomes "Tax number".
+fn readable(name: &str) -> String {
     let words = name.replace('_', " ");
     let mut letters = words.chars();
     letters

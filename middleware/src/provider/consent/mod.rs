@@ -2,7 +2,9 @@
 
 mod items;
 mod labels;
+mod language;
 mod page;
+mod standard;
 
 use std::time::Duration;
 
@@ -10,8 +12,10 @@ use bytes::Bytes;
 use http::{Method, Response, StatusCode, request};
 pub use items::ConsentItem;
 pub(super) use items::{Consented, choose, everything, is_anything_at_stake, items};
+pub use language::Language;
+pub(super) use language::{Languages, Words};
 pub use page::{ConsentPage, ConsentPrompt};
-pub(super) use page::{PAGE_POLICY, StandardPage};
+pub(super) use page::PAGE_POLICY;
 
 use super::Context;
 use super::authorization::{Held, Pending, Rerun, Stage, Ticket, Verdict, conclude, deliver};
@@ -45,6 +49,7 @@ pub(super) async fn serve(
         ticket,
         cookies: Ticket::provider_cookies(cx, &head.headers),
         change_mark: Ticket::change_mark(cx, &head.headers),
+        accepted: language::accepted(&head.headers),
     };
     let answer =
         match head.method {
@@ -61,6 +66,8 @@ struct Visit<'a> {
     ticket: &'a Ticket,
     cookies: String,
     change_mark: Option<String>,
+    /// The browser's languages.
+    accepted: Vec<&'a str>,
 }
 
 impl Visit<'_> {
@@ -70,6 +77,7 @@ impl Visit<'_> {
             ticket,
             cookies,
             change_mark,
+            accepted,
         } = self;
         let mut pending: Pending = cx.store.get(&ticket.secret).await?.ok_or_else(ended)?;
         let held = match &mut pending.stage {
@@ -98,7 +106,7 @@ impl Visit<'_> {
                 .put(&ticket.secret, &pending, cx.limits.pending_age)
                 .await?;
         }
-        page::render(cx, &pending, address(cx, ticket), self.csrf_token())
+        page::render(cx, &pending, accepted, address(cx, ticket), self.csrf_token())
     }
 
     async fn decide(&self, params: &Params) -> Result<Response<Bytes>, Failure> {
@@ -129,7 +137,7 @@ impl Visit<'_> {
                 )
                 .await;
         }
-        let consented = choose(&items(cx, &pending), params.all("claim"));
+        let consented = choose(&items(cx, &pending, &[]), params.all("claim"));
         if !self.has_outlasted(&held) {
             return self.conclude(&pending, held, Ok(consented)).await;
         }
@@ -197,7 +205,8 @@ impl Visit<'_> {
     }
 
     fn finish(&self, pending: &Pending, answer: &Params) -> Result<Response<Bytes>, Failure> {
-        let mut response = deliver(&pending.callback, answer)?;
+        let words = words(self.cx, pending, &self.accepted);
+        let mut response = deliver(&pending.callback, answer, &words)?;
         self.ticket.unset(self.cx, response.headers_mut());
         Ok(response)
     }
@@ -205,6 +214,12 @@ impl Visit<'_> {
     fn csrf_token(&self) -> String {
         self.cx.server_key.tag(&["csrf", &self.ticket.secret], 32)
     }
+}
+
+/// `ui_locales` comes before the languages that the browser accepts.
+fn words<'a>(cx: &'a Context, pending: &Pending, accepted: &[&str]) -> Words<'a> {
+    let asked = pending.ui_locales.iter().map(String::as_str);
+    cx.languages.choose(asked.chain(accepted.iter().copied()))
 }
 
 fn ended() -> Failure {

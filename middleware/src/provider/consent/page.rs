@@ -1,10 +1,9 @@
 use std::fmt;
 
-use askama::Template;
 use bytes::Bytes;
 use http::{HeaderValue, Response, StatusCode, header};
 
-use super::{ConsentItem, items};
+use super::{ConsentItem, items, standard, words};
 use crate::BoxError;
 use crate::provider::Context;
 use crate::provider::authorization::Pending;
@@ -20,8 +19,9 @@ pub(in crate::provider) const PAGE_POLICY: &str = "default-src 'none'; style-src
 ///
 /// The page needs one form that posts to [`ConsentPrompt::action`], with the
 /// [hidden fields](ConsentPrompt::hidden_fields), a checkbox `name="claim"` for each item, and
-/// buttons `name="decision"` with the values `allow` and `deny`. Say on it that the client also
-/// learns how and when the person was verified. Escape every text of the prompt.
+/// buttons `name="decision"` with the values `allow` and `deny`. Show each item's label, note and
+/// credentials, and say that the client also learns how and when the person was verified. Escape
+/// every text of the prompt.
 pub trait ConsentPage: Send + Sync + 'static {
     /// The page's HTML.
     fn render(&self, prompt: &ConsentPrompt) -> Result<String, BoxError>;
@@ -41,6 +41,7 @@ pub struct ConsentPrompt {
     purpose: Option<String>,
     items: Vec<ConsentItem>,
     ui_locales: Vec<String>,
+    language: String,
     action: String,
     csrf_token: String,
 }
@@ -71,6 +72,11 @@ impl ConsentPrompt {
         &self.ui_locales
     }
 
+    /// The tag of the [language](super::Language) that the items are worded in, for the page's `lang`.
+    pub fn language(&self) -> &str {
+        &self.language
+    }
+
     /// The address that the form posts to.
     pub fn action(&self) -> &str {
         &self.action
@@ -82,23 +88,10 @@ impl ConsentPrompt {
     }
 }
 
-pub(in crate::provider) struct StandardPage;
-
-#[derive(Template)]
-#[template(path = "consent.html")]
-struct Standard<'a> {
-    prompt: &'a ConsentPrompt,
-}
-
-impl ConsentPage for StandardPage {
-    fn render(&self, prompt: &ConsentPrompt) -> Result<String, BoxError> {
-        Ok(Standard { prompt }.render()?)
-    }
-}
-
 pub(super) fn render(
     cx: &Context,
     pending: &Pending,
+    accepted: &[&str],
     action: String,
     csrf_token: String,
 ) -> Result<Response<Bytes>, Failure> {
@@ -106,21 +99,25 @@ pub(super) fn render(
         .clients
         .get(&pending.client_id)
         .and_then(|policy| policy.name.as_ref());
+    let words = words(cx, pending, accepted);
     let prompt = ConsentPrompt {
         client_id: pending.client_id.clone(),
         client_name: name.unwrap_or(&pending.client_id).clone(),
         purpose: pending.purpose.clone(),
-        items: items(cx, pending),
+        items: items(cx, pending, accepted),
+        language: words.tag().to_owned(),
         ui_locales: pending.ui_locales.clone(),
         action,
         csrf_token,
     };
     let failed = |cause: BoxError| Failure::unavailable("the consent page", cause);
-    let html = cx.consent_page.render(&prompt).map_err(failed)?;
-    let policy = cx.consent_page.content_security_policy();
+    let (html, policy) = match &cx.consent_page {
+        Some(own) => (own.render(&prompt), own.content_security_policy()),
+        None => (standard::render(&prompt, &words), PAGE_POLICY),
+    };
     let mut page = response::html(
         StatusCode::OK,
-        html,
+        html.map_err(failed)?,
         HeaderValue::try_from(policy).map_err(|error| failed(error.into()))?,
     );
     if policy != PAGE_POLICY {
