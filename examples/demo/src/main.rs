@@ -1,34 +1,37 @@
-//! A provider that knows nothing of verified claims, the layer around it, and a relying party.
+//! A guided tour: a provider that knows nothing of verified claims, the layer around it, and the
+//! sites and the wallet that rely on it. Each party has a module, and a loopback port of its own.
 //!
 //! `cargo run -p demo` prints an address to open. `cargo run -p demo -- --once` logs in by itself
-//! and prints what the relying party's handler received.
+//! and prints what the bank's handler received.
 
 mod bank;
+mod car_hire;
+mod page;
 mod provider;
+mod records;
+mod refusal;
+mod register;
+mod sites;
+mod tour;
 mod visitor;
+mod wallet;
+mod wording;
 
 use std::{env, process::ExitCode};
 
-use tokio::net::TcpListener;
+use tokio::task::JoinSet;
 use tracing_subscriber::EnvFilter;
+
+use crate::{register::Register, sites::Sites};
 
 type Error = Box<dyn std::error::Error + Send + Sync>;
 
 const USAGE: &str = "\
 Usage: demo [--once]
 
-Starts a wrapped OpenID provider and a relying party on free loopback ports.
+Starts a guided tour on free loopback ports, and prints the address to open.
 
   --once  Log in without a browser, print the verified claims and exit";
-
-/// What the provider and the relying party have agreed on.
-struct Agreement {
-    issuer: String,
-    client_id: &'static str,
-    client_secret: &'static str,
-    home: String,
-    redirect_uri: String,
-}
 
 #[tokio::main]
 async fn main() -> ExitCode {
@@ -59,32 +62,32 @@ async fn main() -> ExitCode {
 }
 
 async fn run(once: bool) -> Result<(), Error> {
-    let provider_port = TcpListener::bind("127.0.0.1:0").await?;
-    let bank_port = TcpListener::bind("127.0.0.1:0").await?;
-    let home = format!("http://{}/", bank_port.local_addr()?);
-    let agreement = Agreement {
-        issuer: format!("http://{}", provider_port.local_addr()?),
-        client_id: "example-bank",
-        client_secret: "not-a-real-secret",
-        redirect_uri: format!("{home}callback"),
-        home,
-    };
-    let provider = axum::serve(provider_port, provider::app(&agreement)?);
-    let bank = axum::serve(bank_port, bank::app(&agreement)?);
+    let (sites, ports) = Sites::bind().await?;
+    let register = Register::new(sites)?;
+    let mut servers = JoinSet::new();
+    for (port, app) in [
+        (ports.tour, tour::app(sites)),
+        (ports.register, register.app()),
+        (ports.provider, provider::app(sites, register)?),
+        (ports.bank, bank::app(sites)?),
+        (ports.wallet, wallet::app(sites)?),
+        (ports.car_hire, car_hire::app(sites)?),
+    ] {
+        servers.spawn(axum::serve(port, app).into_future());
+    }
 
     let visit = async {
         if once {
-            let account = visitor::open_account(&agreement.home).await?;
+            let account = visitor::open_account(&sites.bank.url).await?;
             println!("{account:#}");
         } else {
-            println!("Open {} in a browser. Ctrl-C stops.", agreement.home);
+            println!("Open {}/ in a browser. Ctrl-C stops.", sites.tour.url);
             tokio::signal::ctrl_c().await?;
         }
         Ok(())
     };
     tokio::select! {
-        stopped = provider => Ok(stopped?),
-        stopped = bank => Ok(stopped?),
+        Some(stopped) = servers.join_next() => Ok(stopped??),
         outcome = visit => outcome,
     }
 }

@@ -78,18 +78,17 @@ pub(crate) async fn authorize(
         None if request.prompts("none") => {
             request.refuse(&server, "login_required", "nobody is signed in")
         }
-        None => ask_to_sign_in(&server, &headers, request),
+        None => ask_to_sign_in(&server, client, &headers, request),
     }
 }
 
-fn ask_to_sign_in(server: &Server, headers: &HeaderMap, request: Request) -> Response {
+fn ask_to_sign_in(server: &Server, client: &Client, headers: &HeaderMap, request: Request) -> Response {
     let browser = session::cookie(headers, BROWSER_COOKIE)
         .filter(|value| !value.is_empty())
         .map_or_else(secrets::random, str::to_owned);
     let cookie = session::set_cookie(server, BROWSER_COOKIE, &browser);
-    let client_id = request.client_id.clone();
     let interaction = server.interactions.issue(Interaction { request, browser });
-    let page = page::sign_in(&server.url("/sign-in"), &client_id, &interaction);
+    let page = page::sign_in(&server.url("/sign-in"), client.shown_name(), &interaction);
     (cookie, page).into_response()
 }
 

@@ -5,6 +5,7 @@ use crate::secrets;
 /// A relying party that the provider knows.
 pub struct Client {
     pub(crate) id: String,
+    name: Option<String>,
     secret: Option<String>,
     pub(crate) redirect_uris: Vec<String>,
     pub(crate) post_logout_redirect_uris: Vec<String>,
@@ -23,10 +24,18 @@ impl Client {
     pub fn public(id: impl Into<String>) -> Self {
         Self {
             id: id.into(),
+            name: None,
             secret: None,
             redirect_uris: Vec::new(),
             post_logout_redirect_uris: Vec::new(),
         }
+    }
+
+    /// Sets what the sign-in page calls it, in place of its id.
+    #[must_use]
+    pub fn name(mut self, name: impl Into<String>) -> Self {
+        self.name = Some(name.into());
+        self
     }
 
     /// Adds a URI to which a login may return. It is compared exactly.
@@ -41,6 +50,10 @@ impl Client {
     pub fn post_logout_redirect_uri(mut self, uri: impl Into<String>) -> Self {
         self.post_logout_redirect_uris.push(uri.into());
         self
+    }
+
+    pub(crate) fn shown_name(&self) -> &str {
+        self.name.as_ref().unwrap_or(&self.id)
     }
 
     pub(crate) fn uris(&self) -> impl Iterator<Item = &String> {

@@ -13,7 +13,7 @@ use crate::{ACCOUNTS, Account};
 #[template(path = "sign_in.html")]
 struct SignIn<'a> {
     action: &'a str,
-    client_id: &'a str,
+    client_name: &'a str,
     interaction: &'a str,
     accounts: &'a [Account],
 }
@@ -25,10 +25,10 @@ struct Message<'a> {
     text: &'a str,
 }
 
-pub(crate) fn sign_in(action: &str, client_id: &str, interaction: &str) -> Response {
+pub(crate) fn sign_in(action: &str, client_name: &str, interaction: &str) -> Response {
     let page = SignIn {
         action,
-        client_id,
+        client_name,
         interaction,
         accounts: ACCOUNTS,
     };

@@ -1,0 +1,63 @@
+//! The provider's side: an existing router, with the layer around it.
+
+mod cards;
+
+use std::time::Duration;
+
+use axum::Router;
+use claimlayer::{
+    credential::Format,
+    provider::{ClientPolicy, CredentialDisplay, CredentialType, MemoryRecords, Provider},
+};
+use plain_provider::{Client, PlainProvider};
+
+use crate::{
+    Error, records,
+    register::Register,
+    sites::{BANK_ID, BANK_SECRET, ID_CARD, Sites, WALLET_ID},
+};
+
+/// The most that the bank can get, whatever it asks for and whatever the person agrees to.
+pub(crate) const BANK_MAY_SEE: [&str; 5] = [
+    "given_name",
+    "family_name",
+    "birthdate",
+    "nationalities",
+    "address",
+];
+
+pub(crate) fn app(sites: &'static Sites, register: Register) -> Result<Router, Error> {
+    let (bank, wallet) = (&sites.bank, &sites.wallet);
+    let existing = PlainProvider::new(&sites.provider.url)
+        .client(
+            Client::confidential(BANK_ID, BANK_SECRET)
+                .name(bank.name)
+                .redirect_uri(bank.callback())
+                .post_logout_redirect_uri(&bank.url),
+        )
+        .client(Client::public(WALLET_ID).name(wallet.name).redirect_uri(wallet.callback()))
+        .into_router()?;
+
+    let mut people = MemoryRecords::new();
+    for (subject, record) in records::identities()? {
+        people = people.with(subject, [record]);
+    }
+    let id_card = CredentialType::new(ID_CARD, Format::SdJwtVc)
+        .claims(["given_name", "family_name", "birthdate", "nationalities"])
+        .display(CredentialDisplay::new("ID card"));
+    let issued = cards::Issued::default();
+    let provider = Provider::builder(&sites.provider.url)
+        .records(people)
+        .claim_sources(register)
+        .client(BANK_ID, ClientPolicy::new().name(bank.name).verified_claims(BANK_MAY_SEE))
+        .client(WALLET_ID, ClientPolicy::new().name(wallet.name).credentials([ID_CARD]))
+        .credential(id_card)
+        .on_release(issued.listener())
+        // A real issuer has a durable store, and lets verifiers keep its status list for a while.
+        .dangerous_throwaway_status_lists()
+        .status_max_age(Duration::ZERO)
+        .build()?;
+
+    let wrapped = existing.layer(provider.layer());
+    Ok(wrapped.merge(cards::routes(sites, provider, issued)))
+}
