@@ -69,7 +69,12 @@ impl Frame {
 
     /// Each step with its name and its first page.
     pub(crate) fn steps(&self) -> [(Step, &'static str, String); 4] {
-        let Sites { bank, provider, car_hire, .. } = self.sites;
+        let Sites {
+            bank,
+            provider,
+            car_hire,
+            ..
+        } = self.sites;
         [
             (Step::Account, "Account", format!("{}/", bank.url)),
             (Step::Card, "Card", format!("{}/offer", provider.url)),

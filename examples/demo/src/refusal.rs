@@ -30,10 +30,17 @@ struct RefusalPage {
 }
 
 /// Goes around the login layer, which refuses in JSON unless the request accepts HTML.
-pub(crate) async fn explain(State(mut frame): State<Frame>, mut request: Request, next: Next) -> Response {
+pub(crate) async fn explain(
+    State(mut frame): State<Frame>,
+    mut request: Request,
+    next: Next,
+) -> Response {
     request.headers_mut().remove(header::ACCEPT);
     let response = next.run(request).await;
-    let (status, media_type) = (response.status(), response.headers().get(header::CONTENT_TYPE));
+    let (status, media_type) = (
+        response.status(),
+        response.headers().get(header::CONTENT_TYPE),
+    );
     if status.is_success() || media_type.is_none_or(|it| it != "application/json") {
         return response;
     }
@@ -43,10 +50,16 @@ pub(crate) async fn explain(State(mut frame): State<Frame>, mut request: Request
         Err(cause) => return frame.failed(cause).into_response(),
     };
     // The description of `requirements_unmet` has the word of the credential that failed.
-    let is_revoked = refusal.error_description.contains("revoked");
+    let is_revoked =
+        refusal.error == "requirements_unmet" && refusal.error_description.contains("revoked");
     if is_revoked {
         frame.step = Some(Step::Revoke);
     }
-    let page = RefusalPage { frame, status: status.as_u16(), refusal, is_revoked };
+    let page = RefusalPage {
+        frame,
+        status: status.as_u16(),
+        refusal,
+        is_revoked,
+    };
     (status, frame.show(&page)).into_response()
 }

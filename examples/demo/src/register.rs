@@ -43,7 +43,9 @@ impl ClaimSources for Register {
         };
         let (records, allowance) = (slice::from_ref(record), Allowance::everything());
         let signed = (self.signer).provide(query.subject(), records, request, &allowance);
-        let source = signed.await?.map(|jwt| ClaimSource::signed("register", jwt));
+        let source = signed
+            .await?
+            .map(|jwt| ClaimSource::signed("register", jwt));
         Ok(source.into_iter().collect())
     }
 }

@@ -8,7 +8,9 @@ pub(crate) struct Detail {
     pub(crate) value: String,
 }
 
-pub(crate) fn details<'a>(claims: impl IntoIterator<Item = (&'a String, &'a Value)>) -> Vec<Detail> {
+pub(crate) fn details<'a>(
+    claims: impl IntoIterator<Item = (&'a String, &'a Value)>,
+) -> Vec<Detail> {
     let mut claims = Vec::from_iter(claims);
     claims.sort_by_key(|(name, _)| LABELS.iter().position(|(known, _)| known == name));
     let detail = |(name, value): (&String, &Value)| Detail {

@@ -82,7 +82,12 @@ pub(crate) async fn authorize(
     }
 }
 
-fn ask_to_sign_in(server: &Server, client: &Client, headers: &HeaderMap, request: Request) -> Response {
+fn ask_to_sign_in(
+    server: &Server,
+    client: &Client,
+    headers: &HeaderMap,
+    request: Request,
+) -> Response {
     let browser = session::cookie(headers, BROWSER_COOKIE)
         .filter(|value| !value.is_empty())
         .map_or_else(secrets::random, str::to_owned);

@@ -19,7 +19,9 @@ async fn shown(site: &Wrapped, ui_locales: &str, accept_language: &str) -> Strin
     let request = request.with("ui_locales", ui_locales);
     let page = browser.log_in(request.url(), "alice").await;
     let client = reqwest::Client::builder().no_proxy().build().unwrap();
-    let reload = client.get(page.url).header("accept-language", accept_language);
+    let reload = client
+        .get(page.url)
+        .header("accept-language", accept_language);
     browser.step(reload).await.body
 }
 
@@ -55,7 +57,10 @@ async fn an_operators_words_come_first_and_stay_text(framework: Framework) {
 
     let html = shown(&site, "de", "").await;
 
-    assert_has(&html, &["Geburtstag", "Vorname", "Test Bank</bdi> das wissen?"]);
+    assert_has(
+        &html,
+        &["Geburtstag", "Vorname", "Test Bank</bdi> das wissen?"],
+    );
     assert!(!html.contains("<b>") && !html.contains("Geburtsdatum"));
     assert_has(&shown(&site, "en", "").await, &["Date of birth"]);
 }
@@ -90,11 +95,26 @@ fn a_slip_in_a_language_is_named_at_start_up() {
 
     for (builder, cause) in [
         (with(Language::new("pt_BR")), "not a language tag"),
-        (with(dutch().sentence("alow", "Delen")), "unknown sentence \"alow\""),
-        (with(dutch().sentence("heading", "{klant} vraagt")), "{client}"),
-        (with(dutch().sentence("heading", "Iemand vraagt")), "{client}"),
-        (with(dutch().sentence("allow", "Delen {")), "same placeholder"),
-        (with(dutch().label("birthdate", " ")), "no text for \"birthdate\""),
+        (
+            with(dutch().sentence("alow", "Delen")),
+            "unknown sentence \"alow\"",
+        ),
+        (
+            with(dutch().sentence("heading", "{klant} vraagt")),
+            "{client}",
+        ),
+        (
+            with(dutch().sentence("heading", "Iemand vraagt")),
+            "{client}",
+        ),
+        (
+            with(dutch().sentence("allow", "Delen {")),
+            "same placeholder",
+        ),
+        (
+            with(dutch().label("birthdate", " ")),
+            "no text for \"birthdate\"",
+        ),
         (builder().default_language("nl"), "default_language \"nl\""),
     ] {
         let error = builder.build().unwrap_err().to_string();

@@ -60,7 +60,10 @@ struct HomePage {
 
 async fn home(State(frame): State<Frame>, visitor: Option<Identity>) -> Outcome {
     let is_logged_in = visitor.is_some();
-    frame.show(&HomePage { frame, is_logged_in })
+    frame.show(&HomePage {
+        frame,
+        is_logged_in,
+    })
 }
 
 #[derive(Template)]
@@ -71,10 +74,18 @@ struct AccountPage<'a> {
     report: Report,
 }
 
-async fn account_page(State(frame): State<Frame>, identity: Identity, person: Verified<Person>) -> Outcome {
+async fn account_page(
+    State(frame): State<Frame>,
+    identity: Identity,
+    person: Verified<Person>,
+) -> Outcome {
     let report = Report::new(frame.sites, &identity, &[NEEDED, WELCOME].concat());
     let report = report.map_err(|cause| frame.failed(cause))?;
-    frame.show(&AccountPage { frame, person: person.claims(), report })
+    frame.show(&AccountPage {
+        frame,
+        person: person.claims(),
+        report,
+    })
 }
 
 #[derive(Serialize)]

@@ -28,7 +28,11 @@ pub(super) struct Withheld {
 }
 
 impl Report {
-    pub(super) fn new(sites: &Sites, identity: &Identity, asked: &[&'static str]) -> Result<Self, Error> {
+    pub(super) fn new(
+        sites: &Sites,
+        identity: &Identity,
+        asked: &[&'static str],
+    ) -> Result<Self, Error> {
         let files = [records::identities()?, records::addresses()?];
         let records = files.iter().filter_map(|file| file.get(identity.subject()));
         let on_record: Vec<_> = records.flat_map(|record| record.claim_names()).collect();
@@ -36,14 +40,15 @@ impl Report {
 
         let (mut received, mut withheld) = (Vec::new(), Vec::new());
         for claim in asked {
-            match elements.iter().find_map(|it| Received::from(sites, it, claim)) {
+            match elements
+                .iter()
+                .find_map(|it| Received::from(sites, it, claim))
+            {
                 Some(found) => received.push(found),
                 None => withheld.push(Withheld::new(claim, on_record.contains(claim))),
             }
         }
-        let describe = |it: &VerifiedElement| {
-            json!({"issuer": it.issuer(), "source": it.source(), "verified_claims": it.content().to_json()})
-        };
+        let describe = |it: &VerifiedElement| json!({"issuer": it.issuer(), "source": it.source(), "verified_claims": it.content().to_json()});
         Ok(Self {
             received,
             withheld,

@@ -42,7 +42,11 @@ pub(super) fn routes(sites: &'static Sites, provider: Provider, issued: Issued) 
     Router::new()
         .route("/offer", get(offer))
         .route("/cards", get(list).post(revoke))
-        .with_state(Office { sites, provider, issued })
+        .with_state(Office {
+            sites,
+            provider,
+            issued,
+        })
 }
 
 impl Issued {
@@ -75,12 +79,20 @@ struct OfferPage<'a> {
     qr_svg: String,
 }
 
-async fn offer(State(Office { sites, provider, .. }): State<Office>) -> Outcome {
+async fn offer(
+    State(Office {
+        sites, provider, ..
+    }): State<Office>,
+) -> Outcome {
     let frame = Frame::new(sites, &sites.provider, Step::Card);
-    let offer = provider.offer(Offer::new(ID_CARD)).await;
+    let offer = provider.offer(Offer::new(ID_CARD).by_reference()).await;
     let offer = offer.map_err(|cause| frame.failed(cause))?;
     let qr_svg = offer.qr_svg().map_err(|cause| frame.failed(cause))?;
-    frame.show(&OfferPage { frame, link: offer.uri(), qr_svg })
+    frame.show(&OfferPage {
+        frame,
+        link: offer.uri(),
+        qr_svg,
+    })
 }
 
 #[derive(Template)]
@@ -95,7 +107,11 @@ async fn list(State(Office { sites, issued, .. }): State<Office>) -> Outcome {
     let frame = Frame::new(sites, &sites.provider, Step::Revoke);
     let cards = issued.cards().clone();
     let is_newest_revoked = cards.first().is_some_and(|card| card.is_revoked);
-    frame.show(&CardsPage { frame, cards, is_newest_revoked })
+    frame.show(&CardsPage {
+        frame,
+        cards,
+        is_newest_revoked,
+    })
 }
 
 #[derive(Deserialize)]
@@ -103,7 +119,10 @@ struct Revocation {
     id: String,
 }
 
-async fn revoke(State(office): State<Office>, Form(Revocation { id }): Form<Revocation>) -> Outcome {
+async fn revoke(
+    State(office): State<Office>,
+    Form(Revocation { id }): Form<Revocation>,
+) -> Outcome {
     let frame = Frame::new(office.sites, &office.sites.provider, Step::Revoke);
     let revoked = office.provider.revoke_credential(&id).await;
     let revoked = revoked.map_err(|cause| frame.failed(cause))?;

@@ -35,7 +35,11 @@ pub(crate) fn app(sites: &'static Sites, register: Register) -> Result<Router, E
                 .redirect_uri(bank.callback())
                 .post_logout_redirect_uri(&bank.url),
         )
-        .client(Client::public(WALLET_ID).name(wallet.name).redirect_uri(wallet.callback()))
+        .client(
+            Client::public(WALLET_ID)
+                .name(wallet.name)
+                .redirect_uri(wallet.callback()),
+        )
         .into_router()?;
 
     let mut people = MemoryRecords::new();
@@ -49,8 +53,16 @@ pub(crate) fn app(sites: &'static Sites, register: Register) -> Result<Router, E
     let provider = Provider::builder(&sites.provider.url)
         .records(people)
         .claim_sources(register)
-        .client(BANK_ID, ClientPolicy::new().name(bank.name).verified_claims(BANK_MAY_SEE))
-        .client(WALLET_ID, ClientPolicy::new().name(wallet.name).credentials([ID_CARD]))
+        .client(
+            BANK_ID,
+            ClientPolicy::new()
+                .name(bank.name)
+                .verified_claims(BANK_MAY_SEE),
+        )
+        .client(
+            WALLET_ID,
+            ClientPolicy::new().name(wallet.name).credentials([ID_CARD]),
+        )
         .credential(id_card)
         .on_release(issued.listener())
         // A real issuer has a durable store, and lets verifiers keep its status list for a while.
@@ -59,5 +71,5 @@ pub(crate) fn app(sites: &'static Sites, register: Register) -> Result<Router, E
         .build()?;
 
     let wrapped = existing.layer(provider.layer());
-    Ok(wrapped.merge(cards::routes(sites, provider, issued)))
+    Ok(cards::routes(sites, provider, issued).fallback_service(wrapped))
 }

@@ -61,7 +61,12 @@ impl App {
 
     /// Verifies it again, against the issuer's status list.
     async fn standing(&self, held: &HeldCredential) -> Standing {
-        match self.wallet.import(held.text()).await.map_err(|it| it.kind()) {
+        match self
+            .wallet
+            .import(held.text())
+            .await
+            .map_err(|it| it.kind())
+        {
             Ok(_) => Standing::Valid,
             Err(ErrorKind::BadCredential(relying_party::ErrorKind::Revoked)) => Standing::Revoked,
             Err(_) => Standing::Unknown,
@@ -94,7 +99,10 @@ async fn home(State(app): State<Arc<App>>) -> Outcome {
     let held = app.held.lock().await.clone();
     let mut cards = Vec::new();
     for card in &held {
-        let claims: Claims = card.verified().claims().map_err(|cause| frame.failed(cause))?;
+        let claims: Claims = card
+            .verified()
+            .claims()
+            .map_err(|cause| frame.failed(cause))?;
         cards.push(Card {
             issuer: app.sites.name_of(card.verified().issuer()).to_owned(),
             standing: app.standing(card).await,

@@ -28,12 +28,20 @@ struct RequestPage<'a> {
     is_revoked: bool,
 }
 
-pub(super) async fn ask(State(app): State<Arc<App>>, Query(Scanned { link }): Query<Scanned>) -> Outcome {
+pub(super) async fn ask(
+    State(app): State<Arc<App>>,
+    Query(Scanned { link }): Query<Scanned>,
+) -> Outcome {
     let frame = app.frame(Step::Present);
-    let request = app.wallet.read_request(&link).map_err(|cause| frame.refused(cause))?;
+    let request = app
+        .wallet
+        .read_request(&link)
+        .map_err(|cause| frame.refused(cause))?;
     let held = app.held.lock().await.clone();
     let selection = request.select(&held).map_err(|cause| {
-        frame.refused(format!("{cause}. Get a card with all its details in step 2"))
+        frame.refused(format!(
+            "{cause}. Get a card with all its details in step 2"
+        ))
     })?;
     let mut page = RequestPage {
         frame,
@@ -44,8 +52,13 @@ pub(super) async fn ask(State(app): State<Arc<App>>, Query(Scanned { link }): Qu
         is_revoked: false,
     };
     for (card, disclosed) in Vec::from_iter(selection.disclosures()) {
-        let claims: Claims = card.verified().claims().map_err(|cause| frame.failed(cause))?;
-        let (shown, kept): (Vec<_>, Vec<_>) = claims.iter().partition(|(name, _)| disclosed.contains(*name));
+        let claims: Claims = card
+            .verified()
+            .claims()
+            .map_err(|cause| frame.failed(cause))?;
+        let (shown, kept): (Vec<_>, Vec<_>) = claims
+            .iter()
+            .partition(|(name, _)| disclosed.contains(*name));
         page.shown.extend(wording::details(shown));
         page.kept.extend(wording::details(kept));
         if app.standing(card).await == Standing::Revoked {
@@ -76,11 +89,19 @@ pub(super) async fn answer(State(app): State<Arc<App>>, Form(form): Form<Decisio
     let request = app.wallet.read_request(&form.link).map_err(refused)?;
     let held = app.held.lock().await.clone();
     let answer = match form.decision.as_str() {
-        "allow" => app.wallet.answer(&request.select(&held).map_err(refused)?).await,
+        "allow" => {
+            app.wallet
+                .answer(&request.select(&held).map_err(refused)?)
+                .await
+        }
         _ => app.wallet.decline(&request).await,
     };
     match answer.map_err(refused)? {
-        Answer::Form { action, fields } => frame.show(&AnswerPage { frame, action, fields }),
+        Answer::Form { action, fields } => frame.show(&AnswerPage {
+            frame,
+            action,
+            fields,
+        }),
         Answer::Redirect(address) => Ok(Redirect::to(&address).into_response()),
         Answer::Delivered => Ok(Redirect::to("/").into_response()),
     }

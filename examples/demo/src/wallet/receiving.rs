@@ -17,7 +17,11 @@ use crate::{
 
 pub(super) async fn begin(State(app): State<Arc<App>>, Query(scanned): Query<Scanned>) -> Outcome {
     let refused = |cause| app.frame(Step::Card).refused(cause);
-    let offer = app.wallet.read_offer(&scanned.link).await.map_err(refused)?;
+    let offer = app
+        .wallet
+        .read_offer(&scanned.link)
+        .await
+        .map_err(refused)?;
     let login = app.wallet.authorize(&offer).await.map_err(refused)?;
     let sign_in = Redirect::to(login.url());
     *app.pending.lock().await = Some((offer, login));
@@ -41,7 +45,9 @@ async fn collect(app: &App, callback: &str) -> Result<(), Error> {
         for card in delivery.credentials() {
             app.held.lock().await.insert(0, card.clone());
         }
-        app.wallet.notify(&mut access, &delivery, Notice::Accepted).await?;
+        app.wallet
+            .notify(&mut access, &delivery, Notice::Accepted)
+            .await?;
     }
     Ok(())
 }

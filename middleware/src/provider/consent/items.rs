@@ -129,7 +129,11 @@ pub(in crate::provider) fn is_anything_at_stake(
 }
 
 /// `accepted` are the browser's languages.
-pub(in crate::provider) fn items(cx: &Context, pending: &Pending, accepted: &[&str]) -> Vec<ConsentItem> {
+pub(in crate::provider) fn items(
+    cx: &Context,
+    pending: &Pending,
+    accepted: &[&str],
+) -> Vec<ConsentItem> {
     let policy = cx.clients.get(&pending.client_id);
     policy
         .map(|policy| offered(cx, policy, &pending.ask, &words(cx, pending, accepted)))
@@ -188,7 +192,8 @@ fn offered(cx: &Context, policy: &ClientPolicy, ask: &Ask, words: &Words<'_>) ->
     for claim in CHANNELS.iter().flat_map(|it| ask.sources.plain(*it)) {
         if policy.sources.claims.contains(&claim.name) {
             offer(
-                &mut claims, words,
+                &mut claims,
+                words,
                 &claim.name,
                 claim.essential,
                 claim.purpose.as_deref(),
@@ -208,7 +213,8 @@ fn offered(cx: &Context, policy: &ClientPolicy, ask: &Ask, words: &Words<'_>) ->
         );
         for claim in &held.claims {
             offer(
-                &mut claims, words,
+                &mut claims,
+                words,
                 &claim.name,
                 claim.essential,
                 claim.purpose.as_deref(),
@@ -218,22 +224,28 @@ fn offered(cx: &Context, policy: &ClientPolicy, ask: &Ask, words: &Words<'_>) ->
     for (kind, names) in ask.allowed_credentials(cx, policy) {
         let whole = kind.is_user_info().then_some(USER_INFO_ITEM);
         for name in whole.into_iter().chain(names.iter().map(String::as_str)) {
-            let item = (claims.entry(name.to_owned())).or_insert_with(|| ConsentItem::new(words, name));
-            item.credentials
-                .extend(whole.is_none().then(|| labels::credential(words, &kind.name, kind.title())));
+            let item =
+                (claims.entry(name.to_owned())).or_insert_with(|| ConsentItem::new(words, name));
+            item.credentials.extend(
+                whole
+                    .is_none()
+                    .then(|| labels::credential(words, &kind.name, kind.title())),
+            );
         }
     }
     if let Some((kind, wanted)) = ask.holder.as_ref().and_then(|it| it.allowed(cx, policy)) {
         for claim in wanted {
             offer(
-                &mut claims, words,
+                &mut claims,
+                words,
                 &claim.name,
                 claim.essential,
                 claim.purpose.as_deref(),
             );
-            claims
-                .entry(claim.name.clone())
-                .and_modify(|item| item.credentials.push(labels::credential(words, &kind.name, kind.title())));
+            claims.entry(claim.name.clone()).and_modify(|item| {
+                item.credentials
+                    .push(labels::credential(words, &kind.name, kind.title()))
+            });
         }
     }
     let extras = [(evidence, EVIDENCE), (attachments, ATTACHMENTS)]
@@ -263,7 +275,12 @@ fn offer(
 }
 
 /// Those beside the client who would get the verified claims.
-fn other_recipients(cx: &Context, policy: &ClientPolicy, ask: &Ask, words: &Words<'_>) -> Vec<ConsentItem> {
+fn other_recipients(
+    cx: &Context,
+    policy: &ClientPolicy,
+    ask: &Ask,
+    words: &Words<'_>,
+) -> Vec<ConsentItem> {
     if policy.claims.is_empty() || ask.verified_claims(cx, Channel::Introspection).is_none() {
         return Vec::new();
     }

@@ -14,8 +14,8 @@ pub use items::ConsentItem;
 pub(super) use items::{Consented, choose, everything, is_anything_at_stake, items};
 pub use language::Language;
 pub(super) use language::{Languages, Words};
-pub use page::{ConsentPage, ConsentPrompt};
 pub(super) use page::PAGE_POLICY;
+pub use page::{ConsentPage, ConsentPrompt};
 
 use super::Context;
 use super::authorization::{Held, Pending, Rerun, Stage, Ticket, Verdict, conclude, deliver};
@@ -106,7 +106,13 @@ impl Visit<'_> {
                 .put(&ticket.secret, &pending, cx.limits.pending_age)
                 .await?;
         }
-        page::render(cx, &pending, accepted, address(cx, ticket), self.csrf_token())
+        page::render(
+            cx,
+            &pending,
+            accepted,
+            address(cx, ticket),
+            self.csrf_token(),
+        )
     }
 
     async fn decide(&self, params: &Params) -> Result<Response<Bytes>, Failure> {

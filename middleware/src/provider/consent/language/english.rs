@@ -11,7 +11,7 @@ pub(super) const SENTENCES: Table = &[
     ("evidence", "How you were identified"),
     ("recipients", "Who else gets these details"),
     ("essential", "Needed"),
-    ("essential_note", "Without what it marks as needed, the site may turn you down."),
+    ("essential_note", "The site may turn you down if you untick something that it needs."),
     ("evidence_note", "Such as their numbers and who issued them."),
     ("into_credential", "Goes into the credential “{name}”, which the app can show to others."),
     ("userinfo_note", "It holds your account’s identifier, the profile details that this sign-in gives the app, and the verified details that you share with it here."),

@@ -98,10 +98,14 @@ impl Language {
             let Some((_, english)) = english::SENTENCES.iter().find(|(own, _)| own == key) else {
                 let keys: Vec<_> = english::SENTENCES.iter().map(|(key, _)| *key).collect();
                 let keys = keys.join(", ");
-                return Err(format!("has the unknown sentence {key:?}; there are: {keys}"));
+                return Err(format!(
+                    "has the unknown sentence {key:?}; there are: {keys}"
+                ));
             };
             if !placeholders(text).eq(placeholders(english)) {
-                return Err(format!("must give {key:?} the same placeholder as {english:?}"));
+                return Err(format!(
+                    "must give {key:?} the same placeholder as {english:?}"
+                ));
             }
         }
         Ok(())
