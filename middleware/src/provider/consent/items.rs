@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Words, labels, words};
 use crate::assurance::{Allowance, base_name};
+use crate::credential::request::WantedClaim;
 use crate::provider::ask::Ask;
 use crate::provider::authorization::Pending;
 use crate::provider::grant::Grant;
@@ -191,13 +192,7 @@ fn offered(cx: &Context, policy: &ClientPolicy, ask: &Ask, words: &Words<'_>) ->
     }
     for claim in CHANNELS.iter().flat_map(|it| ask.sources.plain(*it)) {
         if policy.sources.claims.contains(&claim.name) {
-            offer(
-                &mut claims,
-                words,
-                &claim.name,
-                claim.essential,
-                claim.purpose.as_deref(),
-            );
+            offer_wanted(&mut claims, words, claim);
         }
     }
     for held in custodian::offers(cx, policy, &ask.sources) {
@@ -212,13 +207,7 @@ fn offered(cx: &Context, policy: &ClientPolicy, ask: &Ask, words: &Words<'_>) ->
             },
         );
         for claim in &held.claims {
-            offer(
-                &mut claims,
-                words,
-                &claim.name,
-                claim.essential,
-                claim.purpose.as_deref(),
-            );
+            offer_wanted(&mut claims, words, claim);
         }
     }
     for (kind, names) in ask.allowed_credentials(cx, policy) {
@@ -235,13 +224,7 @@ fn offered(cx: &Context, policy: &ClientPolicy, ask: &Ask, words: &Words<'_>) ->
     }
     if let Some((kind, wanted)) = ask.holder.as_ref().and_then(|it| it.allowed(cx, policy)) {
         for claim in wanted {
-            offer(
-                &mut claims,
-                words,
-                &claim.name,
-                claim.essential,
-                claim.purpose.as_deref(),
-            );
+            offer_wanted(&mut claims, words, claim);
             claims.entry(claim.name.clone()).and_modify(|item| {
                 item.credentials
                     .push(labels::credential(words, &kind.name, kind.title()))
@@ -256,6 +239,11 @@ fn offered(cx: &Context, policy: &ClientPolicy, ask: &Ask, words: &Words<'_>) ->
         .chain(extras.map(|(_, value)| ConsentItem::new(words, value)))
         .chain(other_recipients(cx, policy, ask, words))
         .collect()
+}
+
+fn offer_wanted(items: &mut IndexMap<String, ConsentItem>, words: &Words<'_>, claim: &WantedClaim) {
+    let purpose = claim.purpose.as_deref();
+    offer(items, words, &claim.name, claim.essential, purpose);
 }
 
 /// A claim has one box, however many requests name it.
