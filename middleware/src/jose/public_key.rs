@@ -1,7 +1,9 @@
+use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
 use aws_lc_rs::signature::{self as lc, ParsedPublicKey, RsaPublicKeyComponents};
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
 use super::{Algorithm, KeyError, base64url, secret};
@@ -46,11 +48,11 @@ pub(crate) struct Jwk {
 impl PublicKey {
     /// Reads a public JWK. One that holds a private key is refused.
     pub fn from_jwk(json: &str) -> Result<Self, KeyError> {
-        let object = json::Object::parse(json.as_bytes())
-            .ok_or_else(|| KeyError::new("the key is not a JSON object"))?;
+        let object = serde_json::from_str::<BTreeMap<String, IgnoredAny>>(json)
+            .map_err(|_| KeyError::new("the key is not a JSON object"))?;
         if ["d", "p", "q", "dp", "dq", "qi", "k"]
             .iter()
-            .any(|name| object.has(name))
+            .any(|name| object.contains_key(*name))
         {
             return Err(KeyError::new("the JWK holds a private key"));
         }

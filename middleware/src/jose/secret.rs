@@ -11,9 +11,20 @@ pub(crate) fn random() -> String {
 
 pub(crate) fn random_bytes<const N: usize>() -> [u8; N] {
     let mut bytes = [0; N];
-    // AWS-LC aborts the process itself when the system has no randomness; it never returns this.
-    aws_lc_rs::rand::fill(&mut bytes).expect("the system's random generator works");
+    fill(&mut bytes);
     bytes
+}
+
+/// Several times 256 random bits. Each call of the generator costs more than its bytes do.
+pub(crate) fn random_blocks(count: usize) -> Vec<[u8; 32]> {
+    let mut blocks = vec![[0; 32]; count];
+    fill(blocks.as_flattened_mut());
+    blocks
+}
+
+fn fill(bytes: &mut [u8]) {
+    // AWS-LC aborts the process itself when the system has no randomness; it never returns this.
+    aws_lc_rs::rand::fill(bytes).expect("the system's random generator works");
 }
 
 /// Compares in constant time.

@@ -1,7 +1,10 @@
 use std::fmt;
+use std::marker::PhantomData;
 use std::sync::{Arc, OnceLock};
 
 use serde::Deserialize;
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 use serde_json::{Map, Value, json};
 
@@ -123,9 +126,8 @@ impl VerifiedElement {
 /// An element's trust framework and its `claims`. The rest is only skipped over.
 fn outline(json: &str) -> Option<(String, Value)> {
     #[derive(Deserialize)]
-    struct Element<'a> {
-        #[serde(borrow)]
-        verification: &'a RawValue,
+    struct Element {
+        verification: FromObject<Framework>,
         #[serde(default)]
         claims: Value,
     }
@@ -133,14 +135,33 @@ fn outline(json: &str) -> Option<(String, Value)> {
     struct Framework {
         trust_framework: String,
     }
-    // serde would also read a struct from an array.
-    fn object<'a, T: Deserialize<'a>>(json: &'a str) -> Option<T> {
-        (json.starts_with('{').then(|| serde_json::from_str(json))?).ok()
-    }
 
-    let element: Element = object(json)?;
-    let Framework { trust_framework } = object(element.verification.get())?;
+    let FromObject::<Element>(element) = serde_json::from_str(json).ok()?;
+    let FromObject(Framework { trust_framework }) = element.verification;
     (!trust_framework.is_empty()).then_some((trust_framework, element.claims))
+}
+
+/// serde would also read a struct from an array.
+struct FromObject<T>(T);
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for FromObject<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Members<T>(PhantomData<T>);
+
+        impl<'de, T: Deserialize<'de>> Visitor<'de> for Members<T> {
+            type Value = T;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("an object")
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<T, A::Error> {
+                T::deserialize(MapAccessDeserializer::new(map))
+            }
+        }
+
+        deserializer.deserialize_map(Members(PhantomData)).map(Self)
+    }
 }
 
 impl fmt::Debug for VerifiedElement {

@@ -2,6 +2,8 @@
 //!
 //! The layer is called directly. Each request has its own person, access token and nonce.
 
+use std::cell::RefCell;
+use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::hint::black_box;
 
@@ -29,19 +31,25 @@ pub(crate) fn run() {
     let (runtime, holder, signer) = (runtime(), Key::es256(), Key::es256());
     let provider = runtime.block_on(provider());
     let prepare = |number| runtime.block_on(prepare(&provider, &holder, number));
-    let (mut requests, proofs): (Vec<_>, Vec<_>) = (0..=ROUNDS * BATCH).map(prepare).unzip();
-
-    let mut issue = || runtime.block_on(call(&provider, requests.pop().unwrap()));
-    let sample: Value = serde_json::from_slice(&issue()).unwrap();
+    let (request, proof) = prepare(0);
+    let issue = |request| runtime.block_on(call(&provider, request));
+    let sample: Value = serde_json::from_slice(&issue(request)).unwrap();
     let credential = sample["credentials"][0]["credential"].as_str().unwrap();
-    let (signed, holder) = (credential.rsplit_once('.').unwrap().0, holder.parsed());
-    let [ours, bare] = medians(
+    let (signed, holder_key) = (credential.rsplit_once('.').unwrap().0, holder.parsed());
+    // The wallets' earlier steps take turns with the two sides, one round ahead of them.
+    let waiting: RefCell<VecDeque<_>> = RefCell::new((1..=BATCH).map(|n| prepare(n).0).collect());
+    let next = || waiting.borrow_mut().pop_front().unwrap();
+    let [ours, bare, _] = medians(
         ROUNDS,
         BATCH,
-        [&mut |_| drop(black_box(issue())), &mut |n| {
-            proofs[n].check_signature(&holder);
-            black_box(signer.sign(signed.as_bytes()));
-        }],
+        [
+            &mut |_| drop(black_box(issue(next()))),
+            &mut |_| {
+                proof.check_signature(&holder_key);
+                black_box(signer.sign(signed.as_bytes()));
+            },
+            &mut |n| waiting.borrow_mut().push_back(prepare(BATCH + 1 + n).0),
+        ],
     );
     row("issue_es256", ours, bare, 1.5);
 }
@@ -60,7 +68,7 @@ async fn provider() -> Provider {
     tokio::spawn(axum::serve(listener, app).into_future());
 
     let record = Record::from_json(person::record()).unwrap();
-    let records = (0..=ROUNDS * BATCH).fold(MemoryRecords::new(), |records, number| {
+    let records = (0..=(ROUNDS + 1) * BATCH).fold(MemoryRecords::new(), |records, number| {
         records.with(format!("person-{number}"), [record.clone()])
     });
     let claims = ["given_name", "family_name", "birthdate"];

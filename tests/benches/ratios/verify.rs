@@ -14,7 +14,7 @@ use crate::support::timing::{medians, row};
 const ISSUER: &str = "https://id.example";
 const ROUNDS: usize = 900;
 const BATCH: usize = 8;
-/// Enough to fill the verifier's memory of tokens, so that a new one pays for pushing one out.
+/// Enough to fill the verifier's memory of tokens, as it is in service.
 const WARM_UP: usize = 6000;
 
 #[derive(Debug, PartialEq, Deserialize)]
@@ -136,6 +136,8 @@ fn token(key: &Key, number: usize) -> Token {
         "nonce": format!("test-nonce-{number:032}"),
         "at_hash": "dGVzdC1hdC1oYXNoLTAwMQ",
         "email": "alice@example.com",
+        "email_verified": true,
+        "locale": "en-GB",
         "verified_claims": {
             "verification": {
                 "trust_framework": "eidas",
@@ -158,6 +160,6 @@ fn token(key: &Key, number: usize) -> Token {
             },
         },
     }));
-    assert!(token.text.len() >= 1000, "{}", token.text.len());
+    assert!(token.text.len() >= 1024, "{}", token.text.len());
     token
 }

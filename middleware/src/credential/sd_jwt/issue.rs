@@ -1,5 +1,7 @@
+use std::collections::BTreeMap;
+
+use serde_json::Value;
 use serde_json::value::RawValue;
-use serde_json::{Value, json};
 
 use super::{ALWAYS_SHOWN, TYPE};
 use crate::credential::{Draft, draft, plain_jwt};
@@ -8,6 +10,7 @@ use crate::{BoxError, json};
 
 /// Digests come in multiples of this, so that their number says little about the person.
 const DIGEST_BATCH: usize = 8;
+const SALT_BYTES: usize = 16;
 
 /// Each claim becomes one disclosure.
 pub(crate) async fn issue(
@@ -19,15 +22,23 @@ pub(crate) async fn issue(
         ALWAYS_SHOWN.contains(&name)
             || ["_sd", "_sd_alg", "...", "iat", "jti", "aud"].contains(&name)
     };
-    let disclosures: Vec<_> = (draft.claims_except(reserved))
+    let claims: Vec<_> = (draft.claims_except(reserved))
         .filter(|(name, value)| is_inert(name, value))
-        .map(|(name, value)| {
-            let salt = base64url::encode(secret::random_bytes::<16>());
+        .collect();
+    // One draw serves each digest, as its salt or as the decoy itself.
+    let draws = secret::random_blocks(claims.len().max(1).next_multiple_of(DIGEST_BATCH));
+    let disclosures: Vec<_> = (claims.iter().zip(&draws))
+        .map(|((name, value), draw)| {
+            let salt = base64url::encode(draw.split_at(SALT_BYTES).0);
             base64url::encode(json::to_string(&(salt, name, value)))
         })
         .collect();
-    let mut digests: Vec<_> = disclosures.iter().map(secret::sha256).collect();
-    digests.resize_with(digests.len().next_multiple_of(DIGEST_BATCH), secret::random);
+    let decoys = draws.iter().skip(claims.len()).map(base64url::encode);
+    let mut digests: Vec<_> = disclosures
+        .iter()
+        .map(secret::sha256)
+        .chain(decoys)
+        .collect();
     // Section 4.2.4.1: their order must not give away the claims' order.
     digests.sort_unstable();
 
@@ -36,7 +47,7 @@ pub(crate) async fn issue(
         "vct",
         draft.types.last().ok_or("an SD-JWT VC needs a type")?,
     );
-    payload.set("cnf", &json!({"jwk": draft.holder.key}));
+    payload.set("cnf", &BTreeMap::from([("jwk", &draft.holder.key)]));
     if !digests.is_empty() {
         payload.set("_sd_alg", "sha-256");
         payload.set("_sd", &digests);
