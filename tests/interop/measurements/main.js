@@ -9,7 +9,7 @@ const MEASUREMENTS = { credentials, pass_through: passThrough, logins, load };
 
 async function load(t) {
   const count = Number(process.env.CLAIMLAYER_LOAD_LOGINS ?? 100_000);
-  const figures = await runLoad(t, { logins: count, abandoned: count });
+  const figures = await runLoad(t, { logins: count, abandoned: Math.ceil(count / 2) });
   console.log(`logins ${count}`);
   for (const [name, figure] of Object.entries(figures)) console.log(name, Number(figure.toPrecision(3)));
 }
