@@ -1,5 +1,7 @@
 //! What a person allowed one client, and the secrets that it is stored under.
 
+use std::collections::HashSet;
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -78,16 +80,32 @@ impl Item for RefreshGrant {
 ///
 /// An opaque token does not say whose it is. With the store down, this tells the tokens that
 /// need it from those of ordinary logins, which must keep working.
-pub(super) struct Granted(moka::sync::Cache<Key, ()>);
+///
+/// It is two generations of addresses in flat tables. A cache that allocates for each entry
+/// scatters them among the buffers of requests, and keeps the allocator from reusing that room.
+pub(super) struct Granted(Mutex<[HashSet<Key>; 2]>);
 
 impl Granted {
+    /// At least this many of the latest tokens are known.
+    const GENERATION: usize = 20_000;
+
     pub(super) fn new() -> Self {
-        Self(
-            moka::sync::Cache::builder()
-                .max_capacity(20_000)
-                .eviction_policy(moka::policy::EvictionPolicy::lru())
-                .build(),
-        )
+        Self(Mutex::default())
+    }
+
+    fn insert(&self, address: Key) {
+        let mut generations = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let [newer, older] = &mut *generations;
+        if newer.len() >= Self::GENERATION {
+            std::mem::swap(newer, older);
+            newer.clear();
+        }
+        newer.insert(address);
+    }
+
+    fn contains(&self, address: &Key) -> bool {
+        let generations = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        generations.iter().any(|set| set.contains(address))
     }
 }
 
@@ -115,8 +133,7 @@ impl Context {
             .put(token, &AccessGrant(grant), access_retention(expires_in))
             .await?;
         self.granted
-            .0
-            .insert(self.store.address::<AccessGrant>(token), ());
+            .insert(self.store.address::<AccessGrant>(token));
         Ok(())
     }
 
@@ -125,11 +142,11 @@ impl Context {
         let address = self.store.address::<AccessGrant>(token);
         match self.store.get(token).await {
             Ok(Some(AccessGrant(grant))) => {
-                self.granted.0.insert(address, ());
+                self.granted.insert(address);
                 Ok(Some(grant))
             }
             Ok(None) => Ok(None),
-            Err(error) if self.granted.0.contains_key(&address) => Err(error.into()),
+            Err(error) if self.granted.contains(&address) => Err(error.into()),
             Err(error) => {
                 tracing::warn!(cause = ?error.to_string(), "the store is unavailable; answering with nothing added");
                 Ok(None)
