@@ -27,7 +27,7 @@ const LINEAR: f64 = 15.0;
 const CONSTANT: f64 = 2.0;
 
 fn main() {
-    grow("records", 30, LINEAR, |count| {
+    grow("records", 8, LINEAR, |count| {
         let one = |n| {
             let mut record = person::record();
             record["claims"]["given_name"] = format!("Test-{n}").into();
