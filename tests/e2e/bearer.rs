@@ -134,6 +134,46 @@ struct Person {
     given_name: String,
 }
 
+#[tokio::test]
+async fn an_inner_layer_keeps_what_the_outer_one_required() {
+    let op = KeyServer::start();
+    let layer = |needs| op.verifier().bearer().require(needs).build().unwrap();
+    let person = any(async |it: on_axum::Verified<Person>| greet(&it));
+    let app = axum::Router::new()
+        .route("/", person.layer(layer(Requirements::new().acr("strong"))))
+        .layer(layer(needs()));
+    let elements = [element("other", "Other"), element("eidas", "Test")];
+    let token = op.token(json!({"acr": "strong", "verified_claims": elements}));
+
+    let reply = call(&Port::free().serve_axum(app), "/", &token).await;
+
+    assert_eq!(reply.body, format!("Test by {}", op.issuer));
+}
+
+#[tokio::test]
+async fn a_claim_that_two_sets_require_must_have_one_value() {
+    let op = KeyServer::start();
+    let both = Requirements::new().claims(["given_name"]).and(needs());
+    let api = serve(Framework::Tower, op.verifier().bearer().require(both));
+    for (laxer, status) in [("Test", 200), ("Other", 403)] {
+        let token = op
+            .token(json!({"verified_claims": [element("other", laxer), element("eidas", "Test")]}));
+        assert_eq!(call(&api, "/person", &token).await.status, status);
+    }
+}
+
+#[tokio::test]
+async fn an_untyped_access_token_is_not_an_id_token() {
+    let op = KeyServer::start();
+    let api = serve(Framework::Tower, op.verifier().bearer());
+    for mark in [json!({"scope": "read"}), json!({"cnf": {"jkt": "a"}})] {
+        assert_eq!(
+            call(&api, "/who", &op.token(mark)).await.refusal(),
+            (401, "wrong_type".into())
+        );
+    }
+}
+
 fn needs() -> Requirements {
     Requirements::new()
         .trust_framework("eidas")

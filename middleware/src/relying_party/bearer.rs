@@ -147,7 +147,12 @@ impl Middleware for Bearer {
     async fn request(&self, head: &mut request::Parts, _body: Option<&Read>) -> Step {
         match self.identify(head).await {
             Ok(identity) => {
-                admit(&mut head.extensions, identity, Scheme::Bearer);
+                admit(
+                    &mut head.extensions,
+                    identity,
+                    Scheme::Bearer,
+                    self.0.verifier.clock(),
+                );
                 Step::PASS
             }
             Err(error) => {

@@ -9,9 +9,16 @@ use super::credentials::Guarded;
 use super::{
     ErrorKind, Identity, Presentation, Presented, Rejection, Scheme, Unmet, Verified, VerifyError,
 };
+use crate::Clock;
 
 /// Records that a layer has let the request through, and as whom.
-pub(crate) fn admit(extensions: &mut Extensions, identity: Option<Identity>, scheme: Scheme) {
+pub(crate) fn admit(
+    extensions: &mut Extensions,
+    identity: Option<Identity>,
+    scheme: Scheme,
+    clock: &dyn Clock,
+) {
+    let identity = identity.map(|it| it.inside(extensions.get(), clock.now()));
     extensions.insert(scheme);
     match identity {
         Some(identity) => extensions.insert(identity),

@@ -197,6 +197,26 @@ impl Identity {
         })
     }
 
+    /// What an inner layer admits, so that a handler never reads claims that `outer`'s layer refused.
+    pub(crate) fn inside(self, outer: Option<&Self>, now: SystemTime) -> Self {
+        let outer =
+            outer.filter(|it| (it.issuer(), it.subject()) == (self.issuer(), self.subject()));
+        let Some((outer, theirs)) = outer.and_then(|it| Some((it, it.met.as_ref()?))) else {
+            return self;
+        };
+        let Some(own) = &self.met else {
+            return outer.clone();
+        };
+        let both = own.requirements.clone().and(theirs.requirements.clone());
+        // Two logins of one session may each meet one layer's requirements.
+        self.meeting(&both, now).unwrap_or_else(|_| {
+            match own.elements.is_empty() && own.credentials.is_empty() {
+                true => outer.clone(),
+                false => self.clone(),
+            }
+        })
+    }
+
     pub(crate) fn save(&self) -> SavedIdentity {
         SavedIdentity {
             issuer: self.issuer().to_owned(),

@@ -3,6 +3,7 @@
 use claimlayer::relying_party::{IdTokenOptions, Identity, Requirements, VerifierBuilder};
 
 use super::as_sources::{carrying, outcome};
+use super::sd_jwt::{binding, sd_jwt};
 use super::*;
 
 pub(super) const SELF_ISSUED: &str = "https://self-issued.me";
@@ -184,6 +185,73 @@ async fn a_bare_credential_counts_if_its_subject_signed_the_token() {
         let claims = own_claims(&office, carrying("vc_jwt", &office.credential(credential)));
         assert_eq!(
             outcome(&verify(verifier, &office.holder, &claims).await.unwrap()),
+            expected
+        );
+    }
+}
+
+#[tokio::test]
+async fn someone_elses_presentation_needs_a_nonce_that_the_verifier_chose() {
+    let (office, other) = (Office::open(), Party::new());
+    let shown = sd_jwt(&office, json!({}), &[]);
+    let presentation = shown.clone() + &binding(&office, &office.holder, &shown, json!({}));
+    let as_other =
+        json!({"sub": other.public_key().thumbprint(), "sub_jwk": other.key.public_jwk()});
+    let claims = own_claims(
+        &office,
+        changed(carrying("dc+sd-jwt", &presentation), as_other),
+    );
+    let (verifier, token) = (builder(&office).build().unwrap(), other.key.sign(&claims));
+    for (options, expected) in [
+        (IdTokenOptions::new(), "wrong_holder"),
+        (IdTokenOptions::new().nonce(NONCE), "Presentation"),
+    ] {
+        assert_eq!(
+            outcome(&verifier.verify_self_issued(&token, options).await.unwrap()),
+            expected
+        );
+    }
+}
+
+#[tokio::test]
+async fn an_sd_jwt_for_another_verifier_gains_nothing_by_dropping_its_key_binding() {
+    let office = Office::open();
+    for (audience, expected) in [(SHOP, "Key"), ("https://other.example", "wrong_audience")] {
+        let bare = sd_jwt(&office, json!({"aud": audience}), &[]);
+        let claims = own_claims(&office, carrying("dc+sd-jwt", &bare));
+        assert_eq!(
+            outcome(
+                &verify(builder(&office), &office.holder, &claims)
+                    .await
+                    .unwrap()
+            ),
+            expected
+        );
+    }
+}
+
+#[tokio::test]
+async fn what_a_stranger_can_announce_or_have_kept_is_limited() {
+    let office = Office::open();
+    for (count, expected) in [(32, "wrong_credential_type"), (33, "too_large")] {
+        let mut members = carrying("vc_jwt", &office.credential(json!({})));
+        members["_credential_types"] = (0..count)
+            .map(|n| (format!("Type{n}"), json!("a")))
+            .collect();
+        let claims = own_claims(&office, members);
+        assert_eq!(
+            outcome(
+                &verify(builder(&office), &office.holder, &claims)
+                    .await
+                    .unwrap()
+            ),
+            expected
+        );
+    }
+    for (bytes, expected) in [(15 << 10, "valid"), (16 << 10, "too_large")] {
+        let claims = own_claims(&office, json!({"name": "n".repeat(bytes)}));
+        assert_eq!(
+            word(verify(builder(&office), &office.holder, &claims).await),
             expected
         );
     }

@@ -66,7 +66,6 @@ impl Record {
     }
 
     /// The value of one claim.
-    #[cfg(feature = "provider")]
     pub(crate) fn claim(&self, name: &str) -> Option<&serde_json::value::RawValue> {
         let claim = self.0.claims.member(&super::names::folded(name))?;
         Some(&claim.leaf()?.json)

@@ -104,6 +104,17 @@ impl Credential {
         T::deserialize(&self.0.content.claims).map_err(unexpected::<T>)
     }
 
+    /// An SD-JWT's `aud` names its verifiers. A W3C credential's names its holder.
+    pub(crate) fn check_issuers_audience(
+        &self,
+        challenge: super::Challenge<'_>,
+    ) -> Result<(), VerifyError> {
+        match self.format() {
+            Format::SdJwtVc => challenge.check_issuers_audience(self.0.content.claims.get("aud")),
+            _ => Ok(()),
+        }
+    }
+
     /// The elements of its `verified_claims`, each with the credential's issuer.
     pub fn verified_elements(&self) -> &[VerifiedElement] {
         &self.0.elements

@@ -133,7 +133,11 @@ impl Verifier {
         }
         let mut signed = Vec::new();
         for text in &content.credentials {
-            signed.push(self.signed_credential(text, options).await?);
+            let credential = self.signed_credential(text, options).await?;
+            if credential.content.format == Format::SdJwtVc {
+                challenge.check_issuers_audience(credential.content.claims.get("aud"))?;
+            }
+            signed.push(credential);
         }
         // Only now may the holder's DID be fetched: a trusted issuer has vouched for something.
         signed.first().ok_or_else(empty)?;

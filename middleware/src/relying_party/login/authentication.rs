@@ -64,6 +64,7 @@ impl Flow {
                 audience: client_id,
                 nonce: Some(&pending.nonce),
                 holder_key: None,
+                nonce_is_ours: true,
                 sought: &pending.sought,
             };
             let merged = self.verifier.merge_userinfo(login, &answer).await;

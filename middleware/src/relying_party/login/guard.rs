@@ -108,7 +108,12 @@ impl Middleware for LoginGuard {
     async fn request(&self, head: &mut Parts, body: Option<&Read>) -> Step {
         match self.decide(head, body).await {
             Ok(Decision::Admit(identity)) => {
-                admit(&mut head.extensions, identity, Scheme::Session);
+                admit(
+                    &mut head.extensions,
+                    identity,
+                    Scheme::Session,
+                    self.flow.verifier.clock(),
+                );
                 Step::PASS
             }
             Ok(Decision::Answer(response)) => Step::Answer(response),

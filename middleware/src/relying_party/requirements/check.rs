@@ -1,5 +1,6 @@
 //! Checks an answer by the same rules that a provider uses to filter.
 
+use std::collections::HashMap;
 use std::{borrow::Borrow, time::SystemTime};
 
 use serde_json::{Map, Value};
@@ -80,7 +81,31 @@ impl Requirements {
                     .map_err(|missing| Unmet::lacking(&missing))?,
             );
         }
+        if accepted.len() > 1 {
+            self.check_agreement(&accepted, &answer)?;
+        }
         Ok(accepted)
+    }
+
+    /// A handler gets one value for a claim, which has to meet every set that requires it.
+    fn check_agreement(&self, chosen: &[usize], answer: &[(usize, Record)]) -> Result<(), Unmet> {
+        let mut values = HashMap::new();
+        for (asked, index) in self.sets().iter().flat_map(|set| set.demands()).zip(chosen) {
+            let record = answer.iter().find(|(own, _)| own == index);
+            for (name, _) in asked.filter(|(_, required)| *required) {
+                let value = record.and_then(|(_, record)| record.claim(name));
+                let value = value.and_then(|json| serde_json::from_str::<Value>(json.get()).ok());
+                if values
+                    .insert(name, value.clone())
+                    .is_some_and(|earlier| earlier != value)
+                {
+                    return Err(Unmet(Cause::Lacking(format!(
+                        "two elements disagree on {name}"
+                    ))));
+                }
+            }
+        }
+        Ok(())
     }
 }
 

@@ -12,6 +12,9 @@ use crate::relying_party::{
     Challenge, Credential, CredentialOptions, ErrorKind, Verifier, VerifyError,
 };
 
+/// Each is compared with each type of a credential, before its signature is checked.
+const MAX_TYPES: usize = 32;
+
 impl Verifier {
     pub(super) async fn verify_credential_source(
         &self,
@@ -25,13 +28,22 @@ impl Verifier {
         let content = unwrapped.as_deref().unwrap_or(content);
         let announced = &reference.assigned.credential_types;
         let types: Vec<_> = announced.iter().map(String::as_str).collect();
+        if types.len() > MAX_TYPES {
+            let message =
+                format!("_credential_types gives it more than the limit of {MAX_TYPES} types");
+            return Err(VerifyError::new(ErrorKind::TooLarge, message));
+        }
         let mut options = CredentialOptions::new().types(&types);
         if self.sources().allows_bearer {
             options = options.dangerous_allow_bearer();
         }
 
         let credentials = match labelled_kind(content, label)? {
-            Kind::Credential => vec![self.bare_credential(content, options, carrier).await?],
+            Kind::Credential => {
+                let credential = self.bare_credential(content, options, carrier).await?;
+                credential.check_issuers_audience(Challenge::new(carrier.audience, ""))?;
+                vec![credential]
+            }
             Kind::Presentation => {
                 let nonce = carrier
                     .nonce
@@ -44,6 +56,15 @@ impl Verifier {
                 let presentation = self
                     .verify_presentation(content, challenge, options)
                     .await?;
+                // Whoever picks the nonce could pick that of a presentation that they have seen.
+                let is_anothers = carrier
+                    .holder_key
+                    .is_some_and(|key| key != presentation.holder_key());
+                if is_anothers && !carrier.nonce_is_ours {
+                    let message =
+                        "its signer did not sign the token, and no nonce of ours ties the two";
+                    return Err(VerifyError::new(ErrorKind::WrongHolder, message));
+                }
                 presentation.credentials().to_vec()
             }
         };

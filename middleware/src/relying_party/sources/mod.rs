@@ -38,6 +38,8 @@ pub(crate) struct Carrier<'a> {
     pub(crate) nonce: Option<&'a str>,
     /// The key that signed a self-issued token.
     pub(crate) holder_key: Option<&'a PublicKey>,
+    /// Whether the verifier chose the nonce. Otherwise it is the token's signer's choice.
+    pub(crate) nonce_is_ours: bool,
     /// The sets of verified claims that are required.
     pub(crate) sought: &'a [VerifiedClaimsRequest],
 }

@@ -16,7 +16,7 @@ use crate::relying_party::{ErrorKind, Identity, Requirements, VerifyError};
 pub struct IdTokenOptions<'a> {
     issuer: Option<&'a str>,
     audience: Option<&'a str>,
-    nonce: Option<&'a str>,
+    pub(super) nonce: Option<&'a str>,
     pub(super) demand: Demand<'a>,
 }
 

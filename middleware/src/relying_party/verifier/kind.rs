@@ -117,6 +117,14 @@ fn marked_kind(payload: &Payload<'_>) -> Option<&'static str> {
         "jwks" => Some("it is a signed key set"),
         // Entra ID and Okta mark their access tokens only by this.
         "scp" => Some("it is an access token"),
+        // Spring's have no other mark, and the client as their audience.
+        "scope" | "cnf"
+            if ["nonce", "at_hash", "auth_time"]
+                .iter()
+                .all(|it| payload.get(it).is_none()) =>
+        {
+            Some("it is an access token")
+        }
         // Cognito and Keycloak name the kind in a claim.
         "token_use" | "typ" => (payload.text(name))
             .filter(|kind| {

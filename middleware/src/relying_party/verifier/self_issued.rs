@@ -16,6 +16,7 @@ use crate::relying_party::{ErrorKind, Identity, Source, TrustedIssuer, VerifyErr
 /// The `iss` of a self-issued token.
 pub(crate) const SELF_ISSUED: &str = "https://self-issued.me";
 /// RFC 9278.
+const MAX_OWN_CLAIMS: usize = 16 << 10;
 const THUMBPRINT_URI: &str = "urn:ietf:params:oauth:jwk-thumbprint:sha-256:";
 
 impl Verifier {
@@ -43,6 +44,19 @@ impl Verifier {
                     format!("the token is not self-issued: its iss must be {SELF_ISSUED}");
                 VerifyError::new(ErrorKind::UntrustedIssuer, message)
             })?;
+        // Anyone can sign one, and a session would keep these.
+        let own = payload
+            .members()
+            .filter(|(name, _)| *name != "_claim_sources");
+        if own
+            .map(|(name, value)| name.len() + value.get().len())
+            .sum::<usize>()
+            > MAX_OWN_CLAIMS
+        {
+            let message =
+                format!("the token's own claims are over the limit of {MAX_OWN_CLAIMS} bytes");
+            return Err(VerifyError::new(ErrorKind::TooLarge, message));
+        }
         let subject = sub.ok_or_else(|| VerifyError::claim(ClaimFault::Missing("sub")))?;
         let key = self.subject_key(&jws, subject, &payload).await?;
 
@@ -56,7 +70,7 @@ impl Verifier {
             ),
             sources: Index::read(&payload, self.0.sources.limit),
             keys: Weak::new(),
-            holder_key: Some(key),
+            holder_key: Some((key, options.nonce.is_some())),
             registered,
         };
         let now = self.0.clock.now();

@@ -19,7 +19,8 @@ pub(super) struct Signed {
     pub(super) sources: Option<Box<Index>>,
     pub(super) keys: Weak<KeySet>,
     /// The key that signed a self-issued token.
-    pub(super) holder_key: Option<PublicKey>,
+    /// With whether the verifier named the nonce to expect.
+    pub(super) holder_key: Option<(PublicKey, bool)>,
 }
 
 /// What a token must hold, or, where that is judged later, which of its sources are worth a fetch.
@@ -62,7 +63,8 @@ impl Verifier {
                     identity: &signed.identity,
                     audience,
                     nonce: signed.registered.nonce.as_deref(),
-                    holder_key: signed.holder_key.as_ref(),
+                    holder_key: signed.holder_key.as_ref().map(|(key, _)| key),
+                    nonce_is_ours: signed.holder_key.as_ref().is_none_or(|(_, asked)| *asked),
                     sought: match demand {
                         Demand::Meet(requirements) => requirements.sets(),
                         Demand::Seek(sets) => sets,
