@@ -153,13 +153,32 @@ async fn an_inner_layer_keeps_what_the_outer_one_required() {
 #[tokio::test]
 async fn a_claim_that_two_sets_require_must_have_one_value() {
     let op = KeyServer::start();
-    let both = Requirements::new().claims(["given_name"]).and(needs());
-    let api = serve(Framework::Tower, op.verifier().bearer().require(both));
+    let lax = Requirements::new()
+        .trust_framework("other")
+        .claims(["given_name"]);
+    let api = serve(
+        Framework::Tower,
+        op.verifier().bearer().require(lax.and(needs())),
+    );
     for (laxer, status) in [("Test", 200), ("Other", 403)] {
         let token = op
             .token(json!({"verified_claims": [element("other", laxer), element("eidas", "Test")]}));
         assert_eq!(call(&api, "/person", &token).await.status, status);
     }
+}
+
+#[tokio::test]
+async fn a_lax_set_does_not_choose_the_value_of_a_claim_that_a_strict_one_requires() {
+    let op = KeyServer::start();
+    let both = Requirements::new().claims(["given_name"]).and(needs());
+    let api = serve(Framework::Tower, op.verifier().bearer().require(both));
+    let token =
+        op.token(json!({"verified_claims": [element("other", "Other"), element("eidas", "Test")]}));
+
+    assert_eq!(
+        call(&api, "/person", &token).await.body,
+        format!("Test by {}", op.issuer)
+    );
 }
 
 #[tokio::test]

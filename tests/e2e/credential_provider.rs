@@ -54,7 +54,8 @@ on_both! {
             header.set_content_encryption("A256GCM");
             urls.push(holder.url_of(&jwe::serialize_compact(signed.as_bytes(), &header, &*encrypter).unwrap()));
         }
-        let pushed = holder.client.push(&Params::of(&[("scope", "openid openid_credential"), ("request", &signed)])).await;
+        let pushed = holder.client.push(&Params::of(&[("scope", "openid_credential email openid"),
+            ("request", &signed)])).await;
         urls.push(pushed);
 
         assert_eq!(urls.len(), 3);
@@ -135,6 +136,8 @@ on_both! {
         assert_eq!((&metadata["credential_supported"], &metadata["dids_supported"]), (&json!(true), &json!(true)));
         assert_eq!(metadata["credential_formats_supported"], json!(["w3cvc-jsonld", "jwt"]));
         assert_eq!(metadata["credential_claims_supported"], json!(["given_name", "family_name", "birthdate"]));
+        assert_eq!(metadata["credential_name"], "Identity");
+        assert_eq!(metadata["did_methods_supported"][1], "did:key:");
         let link = url::Url::parse(&holder.site.provider.discovery_link()).unwrap();
         assert_eq!((link.scheme(), link.host_str()), ("openid", Some("discovery")));
         assert_eq!(Params::parse(link.query().unwrap()).get("issuer"), Some(&*holder.site.op.issuer));

@@ -133,7 +133,12 @@ impl Middleware for TestPerson {
     async fn request(&self, head: &mut request::Parts, _body: Option<&Read>) -> Step {
         match self.identity() {
             Ok(identity) => {
-                admit(&mut head.extensions, Some(identity), Scheme::Session);
+                admit(
+                    &mut head.extensions,
+                    Some(identity),
+                    Scheme::Session,
+                    &crate::SystemClock,
+                );
                 Step::PASS
             }
             Err(error) => Step::Answer(Rejection::new(error, Scheme::Session).to_response()),

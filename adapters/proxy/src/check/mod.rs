@@ -114,8 +114,13 @@ impl Findings {
                     .push(format!("{}: serve will create the store", file.display()));
             }
             _ => {
-                let failure = config.open_store().await.err();
-                self.problems.extend(failure.map(|cause| cause.to_string()));
+                // Opening tolerates a server that is down, so that `serve` may start before it.
+                let failure = match config.open_store().await {
+                    Ok(store) => (store.check().await.err())
+                        .map(|cause| format!("the store cannot be used: {cause}")),
+                    Err(cause) => Some(cause.to_string()),
+                };
+                self.problems.extend(failure);
             }
         }
         Ok(())

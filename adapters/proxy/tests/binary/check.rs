@@ -91,3 +91,17 @@ async fn a_record_service_is_tried() {
     let _service = port.serve(Router::new());
     assert_eq!(site.folder.run(CHECK).json(0)["ok"], true);
 }
+
+#[tokio::test]
+async fn a_database_server_that_is_down_is_found() {
+    let (site, port) = (Deployment::new(), Reserved::new());
+    let _provider = site.provider();
+    site.configure(&format!(
+        "store = 'postgres://{}/test'\n{SHOP}",
+        port.address
+    ));
+
+    site.folder
+        .run(CHECK)
+        .assert_says(1, &["the store cannot be used"]);
+}

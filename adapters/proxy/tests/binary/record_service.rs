@@ -82,7 +82,7 @@ async fn any_other_answer_is_an_outage_whose_cause_is_logged() {
 
     for (next, cause) in [
         (Some((500, "Secret-Value".into())), "500"),
-        (Some((401, String::new())), "claims.token"),
+        (Some((401, String::new())), "check the token"),
         (Some((302, String::new())), "302"),
         (Some((200, "<p>Secret-Value".into())), "not valid JSON"),
         (Some((200, " ".repeat(10_001))), "document_bytes"),

@@ -74,39 +74,58 @@ impl Requirements {
         let answer: Vec<_> = (elements.enumerate())
             .filter_map(|(index, element)| Some((index, element?.borrow().clone())))
             .collect();
-        let mut accepted = Vec::with_capacity(sets.len());
-        for set in sets {
-            accepted.extend(
-                set.accept(&answer, now)
-                    .map_err(|missing| Unmet::lacking(&missing))?,
-            );
-        }
-        if accepted.len() > 1 {
-            self.check_agreement(&accepted, &answer)?;
-        }
-        Ok(accepted)
+        self.choose(&answer, now)
     }
 
     /// A handler gets one value for a claim, which has to meet every set that requires it.
-    fn check_agreement(&self, chosen: &[usize], answer: &[(usize, Record)]) -> Result<(), Unmet> {
+    fn choose(&self, answer: &[(usize, Record)], now: SystemTime) -> Result<Vec<usize>, Unmet> {
+        let mut chosen = Vec::with_capacity(self.sets().len());
+        for set in self.sets() {
+            chosen.extend(
+                set.accept(answer, now)
+                    .map_err(|missing| Unmet::lacking(&missing))?,
+            );
+        }
+        let Some((name, values)) = self.disagreement(&chosen, answer) else {
+            return Ok(chosen);
+        };
+        // Each step settles one required claim, so this goes no deeper than there are such claims.
+        let settled = values.iter().find_map(|value| {
+            let agrees = |(_, record): &&(usize, Record)| {
+                value_of(record, name).is_none_or(|own| own == *value)
+            };
+            self.choose(&Vec::from_iter(answer.iter().filter(agrees).cloned()), now)
+                .ok()
+        });
+        settled.ok_or_else(|| Unmet(Cause::Lacking(format!("two elements disagree on {name}"))))
+    }
+
+    fn disagreement(
+        &self,
+        chosen: &[usize],
+        answer: &[(usize, Record)],
+    ) -> Option<(&str, [Value; 2])> {
+        if chosen.len() < 2 {
+            return None;
+        }
         let mut values = HashMap::new();
         for (asked, index) in self.sets().iter().flat_map(|set| set.demands()).zip(chosen) {
-            let record = answer.iter().find(|(own, _)| own == index);
+            let (_, record) = answer.iter().find(|(own, _)| own == index)?;
             for (name, _) in asked.filter(|(_, required)| *required) {
-                let value = record.and_then(|(_, record)| record.claim(name));
-                let value = value.and_then(|json| serde_json::from_str::<Value>(json.get()).ok());
-                if values
-                    .insert(name, value.clone())
-                    .is_some_and(|earlier| earlier != value)
+                if let Some(value) = value_of(record, name)
+                    && let Some(earlier) = values.insert(name, value.clone())
+                    && earlier != value
                 {
-                    return Err(Unmet(Cause::Lacking(format!(
-                        "two elements disagree on {name}"
-                    ))));
+                    return Some((name, [earlier, value]));
                 }
             }
         }
-        Ok(())
+        None
     }
+}
+
+fn value_of(record: &Record, name: &str) -> Option<Value> {
+    serde_json::from_str(record.claim(name)?.get()).ok()
 }
 
 fn find<'a>(claims: &'a Map<String, Value>, name: &str) -> Option<&'a Value> {

@@ -17,6 +17,9 @@ pub(super) enum Kind {
 impl Kind {
     pub(super) fn expect(self, header: &Header, payload: &Payload<'_>) -> Result<(), VerifyError> {
         match self {
+            Self::IdToken if is_unmarked_access_token(payload) => {
+                Err(wrong_type("an ID token", "it is an access token"))
+            }
             Self::IdToken => expect_plain(header, payload, "an ID token"),
             Self::AccessToken => expect_access(header, payload),
         }
@@ -95,6 +98,12 @@ fn expect_bearer(payload: &Payload<'_>) -> Result<(), VerifyError> {
     }
 }
 
+/// Some issuers' access tokens have no mark but these, and the client as their audience.
+fn is_unmarked_access_token(payload: &Payload<'_>) -> bool {
+    let has = |name: &&str| payload.get(name).is_some();
+    ["scope", "cnf"].iter().any(has) && !["nonce", "at_hash", "auth_time"].iter().any(has)
+}
+
 fn is_plain(header: &Header) -> bool {
     header.typ.is_none() || PLAIN.iter().any(|typ| header.has_type(typ))
 }
@@ -117,14 +126,6 @@ fn marked_kind(payload: &Payload<'_>) -> Option<&'static str> {
         "jwks" => Some("it is a signed key set"),
         // Entra ID and Okta mark their access tokens only by this.
         "scp" => Some("it is an access token"),
-        // Spring's have no other mark, and the client as their audience.
-        "scope" | "cnf"
-            if ["nonce", "at_hash", "auth_time"]
-                .iter()
-                .all(|it| payload.get(it).is_none()) =>
-        {
-            Some("it is an access token")
-        }
         // Cognito and Keycloak name the kind in a claim.
         "token_use" | "typ" => (payload.text(name))
             .filter(|kind| {
