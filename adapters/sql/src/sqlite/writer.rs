@@ -54,9 +54,18 @@ impl Writer {
             parameters: parameters.iter().map(Owned::new).collect(),
             answer,
         };
-        self.waiting().push(write);
-        // A task of its own, since this caller may give up while others depend on the commit.
-        tokio::spawn(self.clone().flush());
+        // One flush serves all who wait, and a busy writer would never work off one for each. Its
+        // runtime may have ended, though, if the caller who started it is gone.
+        let is_first = {
+            let mut waiting = self.waiting();
+            let is_first = waiting.first().is_none_or(|first| first.answer.is_closed());
+            waiting.push(write);
+            is_first
+        };
+        if is_first {
+            // A task of its own, since this caller may give up while others depend on the commit.
+            tokio::spawn(self.clone().flush());
+        }
         let interrupted = |_| Cause::Unavailable("the write was interrupted".into());
         answered.await.map_err(interrupted)?
     }
