@@ -21,6 +21,9 @@ const BRIEFLY: Duration = Duration::from_millis(500);
 #[async_trait]
 impl Middleware for Provider {
     fn concerns<'a>(&self, path: &str, mut cookie_lines: impl Iterator<Item = &'a [u8]>) -> bool {
+        if route::is_ambiguous(path) {
+            return true;
+        }
         let path = route::canonical(path);
         self.0.issuer.routes.find(&path).is_some()
             || self.0.upstream.find(&path) != Some(None)
@@ -86,6 +89,11 @@ async fn dispatch(
 }
 
 async fn endpoint(cx: &Context, head: &request::Parts) -> Result<Option<Endpoint>, Failure> {
+    if route::is_ambiguous(head.uri.path()) {
+        return Err(Failure::invalid_request(
+            "the path can be read in several ways; send it without .. segments",
+        ));
+    }
     let path = route::canonical(head.uri.path());
     if let Some(endpoint) = cx.issuer.routes.find(&path) {
         return Ok(Some(endpoint));

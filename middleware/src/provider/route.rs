@@ -128,6 +128,18 @@ pub(super) fn canonical(path: &str) -> Cow<'_, str> {
         .into()
 }
 
+/// Whether routers disagree on which segment a `..` removes, so that no one reading is safe:
+/// `/me//..` is `/` to one that merges slashes first, and `/me/` to one that does not.
+pub(super) fn is_ambiguous(path: &str) -> bool {
+    if !path.contains("..") && !path.contains('%') {
+        return false;
+    }
+    let decoded = percent_decode_str(path).decode_utf8_lossy();
+    let goes_up = decoded.split(['/', '\\', ';']).any(|part| part == "..");
+    let hides_slash = decoded.matches('/').count() != path.matches('/').count();
+    goes_up && (hides_slash || decoded.contains("//") || decoded.contains([';', '\\']))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

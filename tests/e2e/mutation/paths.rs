@@ -41,6 +41,7 @@ async fn no_spelling_of_a_path_gets_the_providers_own_claims_past_the_layer() {
             "a/../userinfo/",
             "a//../../%75serinfo",
             "./userinfo/b/..",
+            "userinfo//..",
         ]);
         let uri = dice.mutate_into(start, |path| Uri::try_from([b"/", &*path].concat()).ok());
         let request = Request::get(&uri).header("authorization", "Bearer test");
@@ -52,7 +53,8 @@ async fn no_spelling_of_a_path_gets_the_providers_own_claims_past_the_layer() {
 
         if means_userinfo(uri.path()) {
             telling += 1;
-            assert_eq!(body.unwrap(), r#"{"sub":"alice"}"#, "case {case}: {uri}");
+            let body = String::from_utf8(body.unwrap().to_vec()).unwrap();
+            assert!(!body.contains("verified_claims"), "case {case}: {uri}");
         }
     }
     assert_telling(telling);

@@ -59,10 +59,10 @@ async fn the_host_and_target_are_kept_and_a_clients_forwarding_headers_are_not()
     let site = Deployment::new();
     let (_pages, _proxy) = (site.pages(pages()), site.proxy("").await);
 
-    let head = format!("GET /a%2Fb/../c?d=%20+ HTTP/1.1\nHost: id.test\n{FORGED}");
+    let head = format!("GET /a%2Fb/./c?d=%20+ HTTP/1.1\nHost: id.test\n{FORGED}");
 
     let expected = json!({
-        "target": "/a%2Fb/../c?d=%20+",
+        "target": "/a%2Fb/./c?d=%20+",
         "host": "id.test",
         "x-forwarded-for": "127.0.0.1",
         "x-forwarded-host": "id.test",
