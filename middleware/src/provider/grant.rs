@@ -81,8 +81,7 @@ impl Item for RefreshGrant {
 /// An opaque token does not say whose it is. With the store down, this tells the tokens that
 /// need it from those of ordinary logins, which must keep working.
 ///
-/// It is two generations of addresses in flat tables. A cache that allocates for each entry
-/// scatters them among the buffers of requests, and keeps the allocator from reusing that room.
+/// It is two generations of addresses in flat tables, which allocate nothing for an entry.
 pub(super) struct Granted(Mutex<[HashSet<Key>; 2]>);
 
 impl Granted {
