@@ -16,7 +16,7 @@ test('a request object signed by the holder’s key', async (t) => {
   const { authorization_endpoint, jwks_uri } = client.config.serverMetadata();
   const holder = await newHolder();
 
-  async function logIn({ changes, wrap = (it) => it } = {}) {
+  async function logIn({ changes, wrap = (it) => it, refused = false } = {}) {
     const login = await client.authorize({ scope: 'openid openid_credential' });
     const object = {
       ...Object.fromEntries(login.url.searchParams),
@@ -27,7 +27,8 @@ test('a request object signed by the holder’s key', async (t) => {
     };
     const request = await wrap(await holder.sign({ alg: holder.alg }, object));
     const url = `${authorization_endpoint}?${new URLSearchParams({ scope: object.scope, request })}`;
-    return { login, callback: await new Browser().logIn(url, 'alice', { consent: 'allow' }) };
+    const consent = refused ? undefined : 'allow';
+    return { login, callback: await new Browser().logIn(url, 'alice', { consent }) };
   }
 
   async function assertIssued({ format, data }) {
@@ -54,7 +55,7 @@ test('a request object signed by the holder’s key', async (t) => {
   }
 
   await t.test('is refused at the client’s redirect URI when the DID is another’s', async () => {
-    const { callback } = await logIn({ changes: { did: (await newHolder()).did } });
+    const { callback } = await logIn({ changes: { did: (await newHolder()).did }, refused: true });
     assert.equal(callback.params.error, 'invalid_did');
   });
 });
