@@ -210,6 +210,25 @@ async fn a_list_is_fetched_once_for_five_minutes_and_never_used_stale() {
 }
 
 #[tokio::test]
+async fn a_list_that_never_comes_fails_the_credential() {
+    let office = Office::open();
+    let silent = crate::support::Port::free()
+        .serve_axum(axum::Router::new().fallback(std::future::pending::<()>));
+    let policy = claimlayer::fetch::FetchPolicy::new()
+        .dangerous_allow_loopback()
+        .timeout(std::time::Duration::from_secs(2));
+    let verifier = office
+        .builder()
+        .fetch_policy(policy)
+        .trust(&office.issuer)
+        .build()
+        .unwrap();
+    let credential = office.credential(entry(&office, json!({"statusListCredential": silent.url})));
+
+    assert_eq!(verdict(&verifier, &credential).await, "status_unreachable");
+}
+
+#[tokio::test]
 async fn a_cached_list_never_outlives_its_exp() {
     let office = Office::open();
     let (verifier, credential) = (
