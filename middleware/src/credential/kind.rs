@@ -31,7 +31,7 @@ impl Kind {
                 types.iter().any(|name| name == "VerifiablePresentation")
             }
             Format::JwtVc => {
-                let payload = Object::parse(&Jws::peek(text).ok()?.1)?;
+                let payload = Jws::peek_claims(text)?;
                 // A self-issued ID token has `sub_jwk` too.
                 let plain = payload.has("sub_jwk") && !payload.has("aud");
                 let marked = ["vp", "vc", "credentialSubject"]

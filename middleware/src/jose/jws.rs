@@ -77,6 +77,11 @@ impl<'a> Jws<'a> {
         split(token).map(|(header, _, payload, _)| (header, payload))
     }
 
+    /// The claims of a token that has not been verified.
+    pub(crate) fn peek_claims(token: &str) -> Option<json::Object> {
+        json::Object::parse(&Self::peek(token).ok()?.1)
+    }
+
     /// Not to be trusted before a `verify` method has succeeded.
     pub(crate) fn payload(&self) -> &[u8] {
         &self.payload

@@ -187,6 +187,12 @@ impl Keys {
         })
     }
 
+    /// Whether a token's `kid` is that of one of these keys.
+    pub(crate) fn is_named_in(&self, header: &super::Header) -> bool {
+        self.public_keys()
+            .any(|key| Some(key.name()) == header.kid.as_deref())
+    }
+
     pub(crate) fn signer(&self, alg: Algorithm) -> Option<&dyn Signer> {
         let mut signers = self.entries.iter().filter_map(Entry::signer);
         signers.find(|signer| signer.public_key().fits(alg))

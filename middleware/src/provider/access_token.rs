@@ -77,8 +77,7 @@ pub(super) async fn original(cx: &Context, token: &str) -> Result<Option<String>
     let Ok((header, payload)) = Jws::peek(token) else {
         return Ok(None);
     };
-    let kid = header.kid.as_deref();
-    if !cx.keys().public_keys().any(|key| Some(key.name()) == kid) {
+    if !cx.keys().is_named_in(&header) {
         return Ok(None);
     }
     let client = Object::parse(&payload).and_then(|claims| client_of(&claims));
@@ -117,14 +116,11 @@ pub(super) async fn reissue(
     release: Release,
 ) -> Result<Option<Replacement>, Failure> {
     // A DPoP proof covers the token's hash, so the provider would refuse it after a swap.
-    let can_carry = Jws::peek(original)
-        .ok()
-        .and_then(|(_, payload)| Object::parse(&payload))
-        .is_some_and(|claims| {
-            !claims
-                .get::<Object>("cnf")
-                .is_some_and(|cnf| cnf.has("jkt"))
-        });
+    let can_carry = Jws::peek_claims(original).is_some_and(|claims| {
+        !claims
+            .get::<Object>("cnf")
+            .is_some_and(|cnf| cnf.has("jkt"))
+    });
     if !can_carry || !release.is_permitted(cx) {
         let cleaned = clean(cx, original, expires_in).await?;
         return Ok(cleaned.map(|token| Replacement { token, event: None }));

@@ -188,10 +188,7 @@ async fn mend(
     token: &str,
     new_access_token: Option<&str>,
 ) -> Result<Option<String>, Failure> {
-    let claims = Jws::peek(token)
-        .ok()
-        .and_then(|(_, payload)| Object::parse(&payload));
-    let Some(claims) = claims else {
+    let Some(claims) = Jws::peek_claims(token) else {
         return release::check_unreadable(token.as_bytes()).map(|()| None);
     };
     let has_stale_hash = new_access_token.is_some() && claims.has("at_hash");
@@ -231,10 +228,7 @@ pub(super) async fn restore_hint(cx: &Context, params: &mut Params) -> Result<()
     let Ok((header, payload)) = Jws::peek(hint) else {
         return Ok(());
     };
-    let signed_by_us = cx
-        .keys()
-        .public_keys()
-        .any(|key| Some(key.name()) == header.kid.as_deref());
+    let signed_by_us = cx.keys().is_named_in(&header);
     let audience = Registered::parse(&payload)
         .ok()
         .and_then(|claims| claims.aud);
@@ -257,10 +251,7 @@ pub(super) async fn restore_hint(cx: &Context, params: &mut Params) -> Result<()
 
 /// Whether a token, not yet verified, says that it is this provider's.
 pub(super) fn names_issuer(cx: &Context, token: &str) -> bool {
-    let claims = Jws::peek(token)
-        .ok()
-        .and_then(|(_, payload)| Object::parse(&payload));
-    claims
+    Jws::peek_claims(token)
         .and_then(|claims| claims.get::<String>("iss"))
         .is_some_and(|iss| iss == cx.issuer.as_str())
 }

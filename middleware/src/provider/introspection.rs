@@ -176,5 +176,5 @@ impl Introspection {
 
 /// Not yet verified: that happens before it is signed again.
 fn signed_content(token: &str) -> Option<Object> {
-    Object::parse(&Jws::peek(token).ok()?.1)?.get(SIGNED_MEMBER)
+    Jws::peek_claims(token)?.get(SIGNED_MEMBER)
 }

@@ -45,9 +45,7 @@ pub(super) async fn intercept(
         // Under our nonce, another browser's login would pass for the one that was consented to.
         return match own_nonces.iter().all(|nonce| watch.holds_nonce(nonce)) {
             true => Ok(watch.forward(head, None)),
-            false => Err(Failure::invalid_request(
-                "this sign-in has ended or began in another browser; go back to the site and start again",
-            )),
+            false => Err(super::consent::ended()),
         };
     }
 

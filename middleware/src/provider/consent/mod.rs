@@ -228,7 +228,7 @@ fn words<'a>(cx: &'a Context, pending: &Pending, accepted: &[&str]) -> Words<'a>
     cx.languages.choose(asked.chain(accepted.iter().copied()))
 }
 
-fn ended() -> Failure {
+pub(super) fn ended() -> Failure {
     Failure::invalid_request(
         "this sign-in has ended or began in another browser; go back to the site and start again",
     )

@@ -9,7 +9,6 @@ use super::status::Entry;
 use super::{CredentialOrder, CredentialSource, CredentialType, Readiness, ledger};
 use crate::credential::{Draft, Holder};
 use crate::json::Object;
-use crate::provider::failure::Failure;
 use crate::provider::{AuditEvent, Context};
 
 /// Credentials of one type about one person, to be issued.
@@ -102,10 +101,9 @@ async fn from_source(
     asked: &CredentialOrder<'_>,
     source: &dyn CredentialSource,
 ) -> Result<Option<Object>, Refusal> {
-    let patience = cx.limits.patience;
-    let readiness = (tokio::time::timeout(patience, source.claims(asked)).await)
-        .unwrap_or_else(|_| Err(format!("no answer within the limit of {patience:?}").into()))
-        .map_err(|cause| Failure::unavailable("the credential source", cause))?;
+    let readiness = cx
+        .patiently("the credential source", source.claims(asked))
+        .await?;
     let given = match readiness {
         Readiness::Ready(given) => given,
         Readiness::Later => return Ok(None),

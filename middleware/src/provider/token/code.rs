@@ -91,7 +91,7 @@ impl TokenRequest {
 pub(super) fn is_another_tabs(bound: &CodeGrant, tokens: &Object) -> bool {
     let claims = tokens
         .get::<String>("id_token")
-        .and_then(|token| Object::parse(&Jws::peek(&token).ok()?.1));
+        .and_then(|token| Jws::peek_claims(&token));
     !bound.had_state
         && claims.is_some_and(|claims| claims.get::<String>("nonce") != bound.grant.nonces.provider)
 }

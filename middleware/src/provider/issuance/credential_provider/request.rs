@@ -51,7 +51,7 @@ pub(in crate::provider) async fn take(
     let token = params.get("request").map(str::to_owned);
     let object = token
         .as_deref()
-        .and_then(|token| Object::parse(&Jws::peek(token).ok()?.1))
+        .and_then(Jws::peek_claims)
         .unwrap_or_default();
     let inner: Params = object_members(&object).collect();
     if !params
