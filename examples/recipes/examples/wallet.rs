@@ -7,7 +7,7 @@ use claimlayer::fetch::FetchPolicy;
 use claimlayer::jose::{Algorithm, SigningKey};
 use claimlayer::provider::Offer;
 use claimlayer::relying_party::Verifier;
-use claimlayer::wallet::{Answer, HeldCredential, Issuance, Notice, Wallet};
+use claimlayer::wallet::{Answer, HeldCredential, Issuance, NotificationEvent, Wallet};
 use recipes::Browser;
 
 fn wallet(issuer: &str) -> Result<Wallet, BoxError> {
@@ -31,10 +31,10 @@ async fn receive(
     let mut access = wallet.redeem(&offer, pin).await?;
     let mut held = Vec::new();
     for name in offer.credentials() {
-        if let Issuance::Delivered(delivery) = wallet.request(&mut access, name).await? {
-            held.extend_from_slice(delivery.credentials());
+        if let Issuance::Issued(issued) = wallet.request(&mut access, name).await? {
+            held.extend_from_slice(issued.credentials());
             wallet
-                .notify(&mut access, &delivery, Notice::Accepted)
+                .notify(&mut access, &issued, NotificationEvent::Accepted)
                 .await?;
         }
     }
@@ -71,7 +71,7 @@ async fn run() -> Result<String, BoxError> {
 
     let mut browser = Browser::new()?;
     let request = browser.open(shop.parse()?).await?;
-    let Answer::Form { action, fields } = present(&wallet, &held, request.url()).await? else {
+    let Answer::Form { action, fields, .. } = present(&wallet, &held, request.url()).await? else {
         return Err("this shop asks for a form".into());
     };
     Ok(browser.post(action.parse()?, &fields).await?.body)

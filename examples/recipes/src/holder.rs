@@ -14,10 +14,10 @@ pub async fn accept_offer(issuer: &str, link: &OfferLink) -> Result<String, BoxE
     let wallet = Wallet::new(trusting(issuer)?, SigningKey::generate(Algorithm::EdDSA)?);
     let offer = wallet.read_offer(link.uri()).await?;
     let mut access = wallet.redeem(&offer, link.pin()).await?;
-    let Issuance::Delivered(delivery) = wallet.request(&mut access, "Identity").await? else {
+    let Issuance::Issued(issued) = wallet.request(&mut access, "Identity").await? else {
         return Err("the credential was deferred".into());
     };
-    let held = delivery.credentials().first();
+    let held = issued.credentials().first();
     Ok(held.ok_or("no credential came")?.text().to_owned())
 }
 

@@ -22,7 +22,7 @@ pub enum Format {
 
 impl Format {
     /// The format's name in OpenID4VCI 1.0.
-    pub fn name(self) -> &'static str {
+    pub fn as_str(self) -> &'static str {
         match self {
             Self::JwtVc => "jwt_vc_json",
             Self::LdpVc => "ldp_vc",
@@ -44,7 +44,7 @@ impl Format {
 
 impl fmt::Display for Format {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name())
+        f.write_str(self.as_str())
     }
 }
 

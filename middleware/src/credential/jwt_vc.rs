@@ -3,13 +3,12 @@
 use serde_json::json;
 
 use super::data_model::{self, CONTEXT_V1, Members, agreed, date_time, required};
+use super::protocol::USERINFO_TYPE;
 use super::status_list::CONTEXT_2021;
 use super::{Draft, Fault, Format, Unverified, draft};
 use crate::BoxError;
 use crate::jose::{Algorithm, Header, Jws, Signer};
 use crate::json::Object;
-
-pub(crate) const USERINFO_TYPE: &str = "UserInfoCredential";
 
 pub(crate) async fn issue(
     draft: &Draft,

@@ -6,7 +6,7 @@
 //! use claimlayer::credential::Format;
 //!
 //! assert_eq!("jwt_vc".parse::<Format>()?, Format::JwtVc);
-//! assert_eq!(Format::SdJwtVc.name(), "dc+sd-jwt");
+//! assert_eq!(Format::SdJwtVc.as_str(), "dc+sd-jwt");
 //! # Ok::<(), claimlayer::ConfigError>(())
 //! ```
 
@@ -21,6 +21,7 @@ mod kind;
 #[cfg(feature = "json-ld")]
 pub(crate) mod ldp;
 pub(crate) mod plain_jwt;
+pub(crate) mod protocol;
 pub(crate) mod request;
 pub(crate) mod sd_jwt;
 pub(crate) mod signed_key_set;
@@ -32,6 +33,7 @@ mod unverified;
 pub(crate) use draft::{Draft, Holder};
 pub(crate) use fault::Fault;
 pub use format::Format;
+#[doc(hidden)]
 pub use kind::Kind;
 #[cfg(feature = "json-ld")]
 pub use ldp::{Contexts, DataModel, Suite};

@@ -232,6 +232,18 @@ impl WantedClaim {
 }
 
 impl SourceFormat {
+    /// The value of `format`.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Jwt => "jwt",
+            Self::VcJwt => "vc_jwt",
+            Self::VpJwt => "vp_jwt",
+            Self::VcLdp => "vc_ldp",
+            Self::VpLdp => "vp_ldp",
+            Self::SdJwt => "dc+sd-jwt",
+        }
+    }
+
     /// The label of a credential in `format`, alone or inside a presentation.
     pub(crate) fn of(format: Format, kind: Kind) -> Self {
         match (format, kind) {

@@ -3,16 +3,16 @@
 use serde::{Deserialize, Serialize};
 use url::Url;
 
-use super::dialect::Dialect;
 use super::exchange::Reply;
 use super::issuer::{Issuer, needed};
 use super::{Access, ErrorKind, Offer, Wallet, WalletError};
+use crate::credential::protocol::{Dialect, USERINFO_SCOPE};
 use crate::jose::secret;
 use crate::json;
 use crate::web::Params;
 
 /// A login that has begun. It can be serialized, and holds a secret.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Authorization {
     pub(super) url: String,
     pub(super) issuer: Issuer,
@@ -116,7 +116,7 @@ impl Wallet {
             }
         }
         // The older texts are extensions of OpenID Connect, the newer ones of OAuth.
-        if dialect < Dialect::Draft13 || scopes.contains(&"userinfo_credential") {
+        if dialect.is_early() || scopes.contains(&USERINFO_SCOPE) {
             scopes.push("openid");
         }
         scopes.extend(self.scopes.iter().map(String::as_str));

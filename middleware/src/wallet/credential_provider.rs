@@ -15,7 +15,7 @@ const SCOPE: &str = "openid openid_credential";
 const REQUEST_SECONDS: u64 = 1800;
 
 /// A login that ends with a credential. It can be serialized, and holds a secret.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct CredentialAuthorization {
     login: Authorization,
     format: Format,
@@ -41,7 +41,7 @@ impl Wallet {
         let name = match format {
             Format::JwtVc => "jwt",
             Format::LdpVc => "w3cvc-jsonld",
-            other => other.name(),
+            other => other.as_str(),
         };
         let lists = |list: &[String], name| list.iter().any(|it| it.trim_end_matches(':') == name);
         let server = &issuer.server;
@@ -90,7 +90,7 @@ impl Wallet {
         let data = credential.get("data");
         let data = data.ok_or_else(|| reply.lacks("credential"))?;
         let wanted = Configuration {
-            format: Some(format.name().to_owned()),
+            format: Some(format.as_str().to_owned()),
             ..Configuration::default()
         };
         self.receive(data, &login.issuer.id, &wanted).await

@@ -1,19 +1,10 @@
 //! How each version of OpenID4VCI names a credential in a request.
 
-use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::issuer::Configuration;
 use crate::credential::Format;
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(super) enum Dialect {
-    /// The EBSI guideline, and drafts 5 to 8.
-    Ebsi,
-    Draft11,
-    Draft13,
-    V1,
-}
+use crate::credential::protocol::{DETAILS_TYPE, Dialect, PRE_AUTHORIZED_GRANT};
 
 impl Dialect {
     /// An entry of `authorization_details`.
@@ -23,7 +14,7 @@ impl Dialect {
             Self::Draft11 => draft11(wanted),
             Self::Draft13 | Self::V1 => json!({"credential_configuration_id": wanted.id}),
         };
-        detail["type"] = "openid_credential".into();
+        detail["type"] = DETAILS_TYPE.into();
         detail
     }
 
@@ -57,12 +48,12 @@ impl Dialect {
     pub(super) fn pre_authorized_grant(self) -> &'static str {
         match self {
             Self::Ebsi => "pre-authorized_code",
-            _ => "urn:ietf:params:oauth:grant-type:pre-authorized_code",
+            _ => PRE_AUTHORIZED_GRANT,
         }
     }
 
     pub(super) fn pin_parameter(self) -> &'static str {
-        if self < Self::Draft13 {
+        if self.is_early() {
             "user_pin"
         } else {
             "tx_code"
@@ -87,7 +78,7 @@ fn ebsi(wanted: &Configuration, type_member: &str) -> Value {
     let mut body = json!({member: wanted.id});
     match wanted.format() {
         Some(Format::JwtVc) => body["format"] = "jwt_vc".into(),
-        Some(format) => body["format"] = format.name().into(),
+        Some(format) => body["format"] = format.as_str().into(),
         None => {}
     }
     body

@@ -6,24 +6,26 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use serde_json::value::RawValue;
 
-use super::dialect::Dialect;
 use super::exchange::{Post, Reply};
 use super::issuer::{Configuration, needed};
-use super::{Access, ErrorKind, HeldCredential, Wallet, WalletError};
+use super::{Access, ErrorKind, HeldCredential, NotificationEvent, Wallet, WalletError};
+use crate::credential::protocol::Dialect;
 use crate::json::Object;
 use crate::web::Params;
 
 /// An issuer's answer to a request for a credential.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
+#[non_exhaustive]
 pub enum Issuance {
     /// It has been issued, and has passed the wallet's checks.
-    Delivered(Delivery),
+    Issued(IssuedCredentials),
     /// Ask again with [`Wallet::collect`].
     Deferred(Deferral),
 }
 
 /// The credentials of one answer: one, or a copy for each key of a batch.
-pub struct Delivery {
+#[derive(Clone)]
+pub struct IssuedCredentials {
     /// Never empty.
     credentials: Vec<HeldCredential>,
     notification_id: Option<String>,
@@ -46,22 +48,7 @@ enum Ticket {
 /// A credential to present with a request, and the claims to disclose.
 type Shown<'a> = Option<(&'a HeldCredential, &'a [&'a str])>;
 
-/// What became of a delivery, for [`Wallet::notify`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub enum Notice {
-    /// It is stored.
-    #[serde(rename = "credential_accepted")]
-    Accepted,
-    /// The person did not want it.
-    #[serde(rename = "credential_deleted")]
-    Deleted,
-    /// It could not be stored.
-    #[serde(rename = "credential_failure")]
-    Failure,
-}
-
-impl Delivery {
+impl IssuedCredentials {
     /// At least one, each bound to a key of its own.
     pub fn credentials(&self) -> &[HeldCredential] {
         &self.credentials
@@ -141,18 +128,18 @@ impl Wallet {
         self.outcome(access, &wanted, &reply.accepted()?).await
     }
 
-    /// Tells the issuer what became of a delivery. Does nothing if the issuer did not ask.
+    /// Tells the issuer what became of its credentials. Does nothing if the issuer did not ask.
     pub async fn notify(
         &self,
         access: &mut Access,
-        delivery: &Delivery,
-        notice: Notice,
+        issued: &IssuedCredentials,
+        event: NotificationEvent,
     ) -> Result<(), WalletError> {
         let url = access.issuer.endpoints.notification_endpoint.clone();
-        let (Some(url), Some(id)) = (url, &delivery.notification_id) else {
+        let (Some(url), Some(id)) = (url, &issued.notification_id) else {
             return Ok(());
         };
-        let body = json!({"notification_id": id, "event": notice});
+        let body = json!({"notification_id": id, "event": event});
         let reply = self.call(access, "the notification endpoint", &url, &body);
         reply.await?.accepted().map(drop)
     }
@@ -254,7 +241,7 @@ impl Wallet {
         for value in sent {
             credentials.push(self.receive(value, &access.issuer.id, wanted).await?);
         }
-        Ok(Issuance::Delivered(Delivery {
+        Ok(Issuance::Issued(IssuedCredentials {
             credentials,
             notification_id: reply.text("notification_id"),
         }))

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use url::Url;
 
-use super::dialect::Dialect;
 use super::{ErrorKind, Wallet, WalletError};
+use crate::credential::protocol::{Dialect, USERINFO_SCOPE, USERINFO_TYPE};
 use crate::credential::{Format, did};
 use crate::fetch::FetchError;
 
@@ -169,7 +169,7 @@ fn configurations(metadata: &Value, dialect: Dialect) -> Vec<Configuration> {
         "credential_configurations_supported",
         "credentials_supported",
     ];
-    if dialect < Dialect::Draft13 {
+    if dialect.is_early() {
         members.reverse();
     }
     match members.iter().find_map(|member| metadata.get(member)) {
@@ -199,10 +199,10 @@ impl Configuration {
         };
         let types = texts(&find(&["vct", "type", "types"]));
         let id = id.or(types.last().map(String::as_str)).unwrap_or_default();
-        let is_userinfo = types.iter().any(|name| name == "UserInfoCredential");
+        let is_userinfo = types.iter().any(|name| name == USERINFO_TYPE);
         let scope = entry["scope"]
             .as_str()
-            .or(is_userinfo.then_some("userinfo_credential"));
+            .or(is_userinfo.then_some(USERINFO_SCOPE));
         Self {
             id: id.to_owned(),
             format: format.map(str::to_owned),

@@ -11,9 +11,9 @@
 //!
 //! let offer = wallet.read_offer(scanned).await?;
 //! let mut access = wallet.redeem(&offer, Some("493536")).await?;
-//! if let Issuance::Delivered(delivery) = wallet.request(&mut access, "Identity").await? {
+//! if let Issuance::Issued(issued) = wallet.request(&mut access, "Identity").await? {
 //!     let request = wallet.read_request(request_link)?;
-//!     let selection = request.select(delivery.credentials())?; // show it to the person
+//!     let selection = request.select(issued.credentials())?; // show it to the person
 //!     wallet.answer(&selection).await?;
 //! }
 //! # Ok(()) }
@@ -41,12 +41,13 @@ pub use authorization::Authorization;
 pub use credential_provider::CredentialAuthorization;
 pub use error::{ErrorKind, WalletError};
 pub use held::HeldCredential;
-pub use issuance::{Deferral, Delivery, Issuance, Notice};
+pub use issuance::{Deferral, Issuance, IssuedCredentials};
 pub use offer::Offer;
 pub use request::{PresentationRequest, Selection};
 pub use self_issued::Answer;
 
 use crate::clock::unix_seconds;
+pub use crate::credential::protocol::NotificationEvent;
 use crate::jose::Signer;
 use crate::relying_party::Verifier;
 
@@ -186,7 +187,7 @@ opaque_debug!(
     Authorization,
     CredentialAuthorization,
     Deferral,
-    Delivery,
+    IssuedCredentials,
     HeldCredential,
     Offer,
     PresentationRequest

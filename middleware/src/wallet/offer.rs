@@ -3,9 +3,9 @@
 use serde_json::Value;
 use url::Url;
 
-use super::dialect::Dialect;
 use super::issuer::{Configuration, Issuer, texts};
 use super::{ErrorKind, Wallet, WalletError};
+use crate::credential::protocol::{Dialect, PRE_AUTHORIZED_GRANT};
 use crate::web::Params;
 
 const MAX_LINK: usize = 256 << 10;
@@ -138,7 +138,7 @@ impl Wallet {
         let issuer = document["credential_issuer"].as_str();
         let issuer = issuer.ok_or_else(|| bad_link("the offer has no credential_issuer"))?;
         let login = &document["grants"]["authorization_code"];
-        let pre_authorized = &document["grants"][Dialect::V1.pre_authorized_grant()];
+        let pre_authorized = &document["grants"][PRE_AUTHORIZED_GRANT];
         let server = [pre_authorized, login].map(|grant| grant["authorization_server"].as_str());
         let mut credentials = texts(&document["credential_configuration_ids"]);
         let dialect = credentials.is_empty().then_some(Dialect::Draft11);

@@ -3,9 +3,9 @@
 use serde_json::value::to_raw_value;
 use serde_json::{Value, json};
 
-use super::dialect::Dialect;
 use super::issuer::Configuration;
 use super::{Access, Wallet, WalletError};
+use crate::credential::protocol::{Dialect, PROOF_TYPE};
 use crate::credential::{Format, did, jwt_vp};
 use crate::jose::{Header, Jws, Signer};
 
@@ -19,7 +19,7 @@ impl Wallet {
     ) -> Result<String, WalletError> {
         let typ = match access.issuer.dialect {
             Dialect::Ebsi => "JWT",
-            _ => "openid4vci-proof+jwt",
+            _ => PROOF_TYPE,
         };
         let mut header = with_key(key, typ);
         if let Some(holder) = holder_did(key, wanted) {

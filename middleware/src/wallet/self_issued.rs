@@ -17,10 +17,13 @@ const ISSUER: &str = "https://self-issued.me";
 const LIFETIME: u64 = 600;
 
 /// What is left to do with an answer. The request's `response_mode` decides which.
+#[derive(Clone)]
+#[non_exhaustive]
 pub enum Answer {
     /// Send the person's browser to this URL.
     Redirect(String),
     /// Have the person's browser POST a form.
+    #[non_exhaustive]
     Form {
         /// Where to.
         action: String,

@@ -51,7 +51,7 @@ fn each_fault_is_named() {
             "tell them apart",
         ),
         (
-            trial().credential(CredentialType::user_info().manual_approval()),
+            trial().credential(CredentialType::userinfo().manual_approval()),
             "never deferred",
         ),
         (

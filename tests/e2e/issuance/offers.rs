@@ -21,7 +21,7 @@ on_both!(
 
 async fn each_dialect_has_its_own_link(framework: Framework) {
     let site = Issuer::start(framework).await;
-    let in_dialect = |dialect| site.offer(for_alice().pin_of(8).dialect(dialect));
+    let in_dialect = |dialect| site.offer(for_alice().pin_digits(8).dialect(dialect));
 
     let ebsi = in_dialect(Dialect::Ebsi).await;
     assert!(ebsi.uri().starts_with("openid://initiate_issuance?"));
@@ -241,7 +241,7 @@ async fn an_offer_that_cannot_work_is_not_made(framework: Framework) {
             Offer::new("Identity").dialect(Dialect::Draft11),
             "no SD-JWT",
         ),
-        (for_alice().pin_of(9), "4 to 8 digits"),
+        (for_alice().pin_digits(9), "4 to 8 digits"),
         (for_alice().lifetime(Duration::MAX), "30 days"),
         (
             for_alice().by_reference().dialect(Dialect::Ebsi),

@@ -85,7 +85,7 @@ async fn a_userinfo_credential_authenticates_its_subject(framework: Framework) {
 
 async fn demanding(framework: Framework, demand: PresentationDemand) -> Issuer {
     let permit = CredentialType::new("Permit", Format::JwtVc).claims(["family_name"]);
-    let permit = permit.requires_presentation(demand);
+    let permit = permit.demand_presentation(demand);
     Issuer::configured(framework, Habits::default(), |builder| {
         builder.credential(permit)
     })

@@ -30,7 +30,7 @@ async fn a_credential_must_be_signed_for_our_key_and_of_the_requested_kind() {
         .registered_wallet()
         .request(&mut access, "UserInfoCredential")
         .await;
-    let userinfo = delivered(userinfo).credentials()[0].clone();
+    let userinfo = granted(userinfo).credentials()[0].clone();
     let (signed, _) = ours.text().rsplit_once('.').unwrap();
     let (_, signature) = theirs.text().rsplit_once('.').unwrap();
 

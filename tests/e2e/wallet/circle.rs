@@ -51,13 +51,13 @@ async fn visit(issuer: &Issuer, shop: &Server, wallet: &Wallet, held: &[HeldCred
         .read_request(sent_on.header("location").unwrap())
         .unwrap();
     match wallet.answer(&request.select(held).unwrap()).await.unwrap() {
-        Answer::Form { action, fields } => browser.post(action, &Params(fields)).await,
+        Answer::Form { action, fields, .. } => browser.post(action, &Params(fields)).await,
         // The shop's script posts the fragment.
         Answer::Redirect(url) => {
             let (action, fragment) = url.split_once('#').unwrap();
             browser.post(action, &Params::parse(fragment)).await
         }
-        Answer::Delivered => panic!("the shop did not ask for a direct post"),
+        _ => panic!("the shop did not ask for a direct post"),
     }
 }
 
@@ -71,8 +71,8 @@ async fn an_issued_credential_logs_its_holder_in_until_it_is_revoked(framework: 
     let wallet = issuer.registered_wallet();
     for name in TYPES {
         let mut access = issuer.log_in_for(&wallet, name).await;
-        let delivery = delivered(wallet.request(&mut access, name).await);
-        let held = delivery.credentials();
+        let issued = granted(wallet.request(&mut access, name).await);
+        let held = issued.credentials();
         let needs =
             Requirements::new().presentation(CredentialFilter::new(name).claims(["given_name"]));
         let shop = shop(
@@ -105,11 +105,11 @@ async fn a_bare_credential_counts_in_its_holders_own_token(framework: Framework)
     let wallet = issuer.wallet().batch_key(new_key());
     for name in TYPES {
         let mut access = issuer.redeem(&wallet, Offer::new(name)).await;
-        let delivery = delivered(wallet.request(&mut access, name).await);
+        let issued = granted(wallet.request(&mut access, name).await);
         let needs =
             Requirements::new().credential(CredentialFilter::new(name).claims(["given_name"]));
         let shop = shop(framework, &issuer, needs, Registration::self_issued());
-        let second_copy = &delivery.credentials()[1..];
+        let second_copy = &issued.credentials()[1..];
         assert_eq!(
             visit(&issuer, &shop, &wallet, second_copy).await.text(),
             "Hello, Alice-Test"

@@ -160,8 +160,8 @@ async fn a_userinfo_credential_holds_what_userinfo_says() {
     let issuer = Issuer::start().await;
     let wallet = issuer.registered_wallet().scope("email");
     let mut access = issuer.log_in_for(&wallet, "UserInfoCredential").await;
-    let delivery = delivered(wallet.request(&mut access, "UserInfoCredential").await);
-    let credential = delivery.credentials()[0].verified();
+    let issued = granted(wallet.request(&mut access, "UserInfoCredential").await);
+    let credential = issued.credentials()[0].verified();
     assert_eq!(
         credential.claims::<Value>().unwrap(),
         issuer.site.op.last("/userinfo").answer_json()

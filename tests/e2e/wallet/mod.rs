@@ -16,7 +16,8 @@ use claimlayer::jose::{Algorithm, SigningKey};
 use claimlayer::provider::{ClientPolicy, Consent, CredentialType, Offer, ProviderBuilder};
 use claimlayer::relying_party::{Verifier, VerifierBuilder};
 use claimlayer::wallet::{
-    self, Access, Deferral, Delivery, ErrorKind, HeldCredential, Issuance, Wallet, WalletError,
+    self, Access, Deferral, ErrorKind, HeldCredential, Issuance, IssuedCredentials, Wallet,
+    WalletError,
 };
 use serde_json::{Value, json};
 
@@ -129,7 +130,7 @@ impl Issuer {
 
     async fn credential(&self, wallet: &Wallet, name: &str) -> HeldCredential {
         let mut access = self.redeem(wallet, Offer::new(name)).await;
-        delivered(wallet.request(&mut access, name).await).credentials()[0].clone()
+        granted(wallet.request(&mut access, name).await).credentials()[0].clone()
     }
 }
 
@@ -142,10 +143,10 @@ fn alices_claims() -> Value {
 }
 
 #[track_caller]
-fn delivered(outcome: Result<Issuance, WalletError>) -> Delivery {
+fn granted(outcome: Result<Issuance, WalletError>) -> IssuedCredentials {
     match outcome.unwrap() {
-        Issuance::Delivered(delivery) => delivery,
-        Issuance::Deferred(_) => panic!("it was deferred"),
+        Issuance::Issued(issued) => issued,
+        _ => panic!("it was deferred"),
     }
 }
 
@@ -153,13 +154,13 @@ fn delivered(outcome: Result<Issuance, WalletError>) -> Delivery {
 fn deferred(outcome: Result<Issuance, WalletError>) -> Deferral {
     match outcome.unwrap() {
         Issuance::Deferred(deferral) => deferral,
-        Issuance::Delivered(_) => panic!("it was delivered"),
+        _ => panic!("it was issued"),
     }
 }
 
 #[track_caller]
 fn assert_alices(outcome: Result<Issuance, WalletError>) {
-    for credential in delivered(outcome).credentials() {
+    for credential in granted(outcome).credentials() {
         assert_eq!(
             credential.verified().claims::<Value>().unwrap(),
             alices_claims()

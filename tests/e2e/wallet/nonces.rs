@@ -41,7 +41,7 @@ async fn without_a_nonce_or_an_endpoint_for_one_the_wallet_primes() {
     issuer.wire.hide("/openid-credential-issuer", newer);
     let wallet = issuer.registered_wallet();
     let mut access = issuer.log_in_for(&wallet, "UserInfoCredential").await;
-    delivered(wallet.request(&mut access, "UserInfoCredential").await);
+    granted(wallet.request(&mut access, "UserInfoCredential").await);
     let requests = issuer.wire.sent("/credential");
     let has_proof = requests.iter().map(|it| it.json()["proof"].is_object());
     assert_eq!(Vec::from_iter(has_proof), [false, true]);

@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use claimlayer::jose::Signer;
-use claimlayer::provider::{Dialect, NotificationEvent};
-use claimlayer::wallet::Notice;
+use claimlayer::provider::Dialect;
+use claimlayer::wallet::NotificationEvent;
 
 use super::*;
 
@@ -186,8 +186,8 @@ async fn a_batch_has_a_copy_for_each_key_and_the_issuer_hears_of_it() {
     let issuer = issuer.await;
     let wallet = issuer.wallet().batch_key(new_key()).batch_key(new_key());
     let mut access = issuer.redeem(&wallet, Offer::new("Identity")).await;
-    let delivery = delivered(wallet.request(&mut access, "Identity").await);
-    let keys: HashSet<_> = delivery
+    let issued = granted(wallet.request(&mut access, "Identity").await);
+    let keys: HashSet<_> = issued
         .credentials()
         .iter()
         .map(|it| it.key().thumbprint())
@@ -195,7 +195,7 @@ async fn a_batch_has_a_copy_for_each_key_and_the_issuer_hears_of_it() {
     assert_eq!(keys.len(), 3);
 
     wallet
-        .notify(&mut access, &delivery, Notice::Accepted)
+        .notify(&mut access, &issued, NotificationEvent::Accepted)
         .await
         .unwrap();
     assert_eq!(*heard.lock().unwrap(), [(NotificationEvent::Accepted, 3)]);
@@ -205,7 +205,7 @@ async fn a_batch_has_a_copy_for_each_key_and_the_issuer_hears_of_it() {
     });
     let mut access = issuer.redeem(&wallet, Offer::new("Identity")).await;
     assert_eq!(
-        delivered(wallet.request(&mut access, "Identity").await)
+        granted(wallet.request(&mut access, "Identity").await)
             .credentials()
             .len(),
         2

@@ -121,7 +121,7 @@ async fn an_answer_goes_back_in_the_requested_mode() {
             ("fragment", Answer::Redirect(url)) => {
                 Params::parse(url.strip_prefix(&format!("{client_id}#")).unwrap())
             }
-            ("form_post", Answer::Form { action, fields }) if action == client_id => {
+            ("form_post", Answer::Form { action, fields, .. }) if action == client_id => {
                 let url = Url::parse_with_params(&action, fields).unwrap();
                 Params::parse(url.query().unwrap())
             }
@@ -181,7 +181,7 @@ async fn an_issuer_that_demands_a_credential_is_shown_one_in_any_format() {
     let demand = PresentationDemand::new(school.trusting().build().unwrap(), TYPES);
     let permit = CredentialType::new("Permit", Format::JwtVc)
         .claims(["given_name", "birthdate"])
-        .requires_presentation(demand.matching(["given_name"]));
+        .demand_presentation(demand.matching(["given_name"]));
     let office = Issuer::with(Framework::Tower, Habits::default(), |it| {
         it.credential(permit)
     })

@@ -72,9 +72,9 @@ impl Refusal {
 
 impl From<IssuanceError> for Refusal {
     fn from(error: IssuanceError) -> Self {
-        match error {
-            IssuanceError::Invalid(description) => Self::invalid(description),
-            outage => Self::unavailable(outage),
+        match error.is_temporary() {
+            true => Self::unavailable(error),
+            false => Self::invalid(error.to_string()),
         }
     }
 }

@@ -48,7 +48,7 @@ impl Request {
             offer = offer.pin();
         }
         if let Some(dialect) = self.dialect {
-            offer = offer.dialect(dialect.parse()?);
+            offer = offer.dialect(dialect.parse().map_err(Refusal::invalid)?);
         }
         if self.approval == Approval::Manual {
             offer = offer.manual_approval();

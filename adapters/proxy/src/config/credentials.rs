@@ -68,7 +68,7 @@ impl Credential {
             config.fault(format_args!("credentials.{name}.{key}"), cause)
         };
         let mut kind = match (name, self.format) {
-            ("UserInfoCredential", None | Some(Format::JwtVc)) => CredentialType::user_info(),
+            ("UserInfoCredential", None | Some(Format::JwtVc)) => CredentialType::userinfo(),
             (_, Some(format)) => CredentialType::new(name, format),
             (_, None) => return Err(fault("format", &"set dc+sd-jwt, jwt_vc_json or ldp_vc")),
         };
@@ -102,7 +102,7 @@ impl Credential {
             kind = kind.data_model(model.parse().map_err(|cause| fault("data_model", &cause))?);
         }
         if let Some(presentation) = &self.presentation {
-            kind = kind.requires_presentation(presentation.to_demand(config, name)?);
+            kind = kind.demand_presentation(presentation.to_demand(config, name)?);
         }
         Ok((self.display.iter().map(Display::to_display)).fold(kind, CredentialType::display))
     }

@@ -15,7 +15,7 @@ use crate::outcome::Stop;
 pub(super) struct Issuance {
     algorithm: Option<String>,
     deferral_seconds: Option<Seconds>,
-    status_max_age_seconds: Option<Seconds>,
+    status_cache_lifetime_seconds: Option<Seconds>,
     display: Vec<Display>,
     key_set_cert: Option<PathBuf>,
     key_set_key: Option<PathBuf>,
@@ -33,8 +33,8 @@ pub(super) fn apply(config: &Config, mut layer: ProviderBuilder) -> Result<Provi
     if let Some(lifetime) = settings.deferral_seconds {
         layer = layer.deferral_lifetime(lifetime.into());
     }
-    if let Some(age) = settings.status_max_age_seconds {
-        layer = layer.status_max_age(age.into());
+    if let Some(age) = settings.status_cache_lifetime_seconds {
+        layer = layer.status_cache_lifetime(age.into());
     }
     if let Some(certificate) = settings.certificate(config)? {
         layer = layer.signed_key_set(certificate);

@@ -67,7 +67,7 @@ pub(crate) fn app(sites: &'static Sites, register: Register) -> Result<Router, E
         .on_release(issued.listener())
         // A real issuer has a durable store, and lets verifiers keep its status list for a while.
         .dangerous_throwaway_status_lists()
-        .status_max_age(Duration::ZERO)
+        .status_cache_lifetime(Duration::ZERO)
         .build()?;
 
     let wrapped = existing.layer(provider.layer());

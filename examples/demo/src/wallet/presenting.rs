@@ -97,12 +97,12 @@ pub(super) async fn answer(State(app): State<Arc<App>>, Form(form): Form<Decisio
         _ => app.wallet.decline(&request).await,
     };
     match answer.map_err(refused)? {
-        Answer::Form { action, fields } => frame.show(&AnswerPage {
+        Answer::Form { action, fields, .. } => frame.show(&AnswerPage {
             frame,
             action,
             fields,
         }),
         Answer::Redirect(address) => Ok(Redirect::to(&address).into_response()),
-        Answer::Delivered => Ok(Redirect::to("/").into_response()),
+        _ => Ok(Redirect::to("/").into_response()),
     }
 }

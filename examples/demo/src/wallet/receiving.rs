@@ -7,7 +7,7 @@ use axum::{
     http::Uri,
     response::{IntoResponse, Redirect},
 };
-use claimlayer::wallet::{Issuance, Notice};
+use claimlayer::wallet::{Issuance, NotificationEvent};
 
 use super::{App, Scanned};
 use crate::{
@@ -39,14 +39,14 @@ async fn collect(app: &App, callback: &str) -> Result<(), Error> {
     let (offer, login) = pending.ok_or("the wallet is not waiting for a card; open an offer")?;
     let mut access = app.wallet.finish(&login, callback).await?;
     for name in offer.credentials() {
-        let Issuance::Delivered(delivery) = app.wallet.request(&mut access, name).await? else {
+        let Issuance::Issued(issued) = app.wallet.request(&mut access, name).await? else {
             return Err("the issuer has deferred the card, and this wallet cannot wait".into());
         };
-        for card in delivery.credentials() {
+        for card in issued.credentials() {
             app.held.lock().await.insert(0, card.clone());
         }
         app.wallet
-            .notify(&mut access, &delivery, Notice::Accepted)
+            .notify(&mut access, &issued, NotificationEvent::Accepted)
             .await?;
     }
     Ok(())

@@ -38,10 +38,11 @@ const CACHE_BYTES: u64 = 16 << 20;
 /// # Ok::<(), claimlayer::ConfigError>(())
 /// ```
 #[derive(Clone)]
+#[must_use]
 pub struct Contexts {
     set: Arc<Set>,
     pub(super) max_blank_nodes: usize,
-    pub(super) max_work: usize,
+    pub(super) max_steps: usize,
 }
 
 struct Set {
@@ -72,7 +73,7 @@ impl Contexts {
             Contexts {
                 set: Set::new(documents, HashMap::new()),
                 max_blank_nodes: 1_000,
-                max_work: 250_000,
+                max_steps: 250_000,
             }
             .with_names()
         });
@@ -109,8 +110,8 @@ impl Contexts {
 
     /// The most steps spent on canonicalizing one document. Default: 250,000, a fraction of a
     /// second. A typical credential takes under a thousand.
-    pub fn max_work(mut self, steps: usize) -> Self {
-        self.max_work = steps;
+    pub fn max_steps(mut self, steps: usize) -> Self {
+        self.max_steps = steps;
         self
     }
 

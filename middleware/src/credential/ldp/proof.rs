@@ -92,7 +92,7 @@ pub(super) fn hash(
     suite: Suite,
     contexts: &Contexts,
 ) -> Result<Hashes, LdpError> {
-    let work = &mut Budget::new(contexts.max_work, "steps of canonicalization work");
+    let work = &mut Budget::new(contexts.max_steps, "steps of canonicalization work");
     let signs_json = suite == Suite::EddsaJcs2022;
     let dataset = rdf::convert(document, signs_json, contexts, work)?;
     let texts = if signs_json {

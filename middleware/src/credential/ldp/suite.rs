@@ -42,7 +42,7 @@ impl Suite {
     ];
 
     /// Its name in a proof and in an issuer's metadata.
-    pub fn name(self) -> &'static str {
+    pub fn as_str(self) -> &'static str {
         match self {
             Self::Ed25519Signature2018 => "Ed25519Signature2018",
             Self::Ed25519Signature2020 => "Ed25519Signature2020",
@@ -62,8 +62,8 @@ impl Suite {
     /// A proof's `type` and `cryptosuite`.
     pub(super) fn labels(self) -> (&'static str, Option<&'static str>) {
         match self {
-            Self::Ed25519Signature2018 | Self::Ed25519Signature2020 => (self.name(), None),
-            Self::EddsaRdfc2022 | Self::EddsaJcs2022 => ("DataIntegrityProof", Some(self.name())),
+            Self::Ed25519Signature2018 | Self::Ed25519Signature2020 => (self.as_str(), None),
+            Self::EddsaRdfc2022 | Self::EddsaJcs2022 => ("DataIntegrityProof", Some(self.as_str())),
         }
     }
 
@@ -92,7 +92,7 @@ impl DataModel {
     pub(super) const ALL: [Self; 2] = [Self::V1_1, Self::V2_0];
 
     /// `1.1` or `2.0`.
-    pub fn name(self) -> &'static str {
+    pub fn as_str(self) -> &'static str {
         match self {
             Self::V1_1 => "1.1",
             Self::V2_0 => "2.0",
@@ -117,9 +117,9 @@ impl FromStr for Suite {
     type Err = ConfigError;
 
     fn from_str(name: &str) -> Result<Self, ConfigError> {
-        let found = Self::ALL.into_iter().find(|suite| suite.name() == name);
+        let found = Self::ALL.into_iter().find(|suite| suite.as_str() == name);
         found.ok_or_else(|| {
-            let known = Self::ALL.map(Self::name).join(", ");
+            let known = Self::ALL.map(Self::as_str).join(", ");
             ConfigError::new(format!("the suite {name:?} is unknown; use one of {known}"))
         })
     }
@@ -129,7 +129,7 @@ impl FromStr for DataModel {
     type Err = ConfigError;
 
     fn from_str(name: &str) -> Result<Self, ConfigError> {
-        let found = Self::ALL.into_iter().find(|model| model.name() == name);
+        let found = Self::ALL.into_iter().find(|model| model.as_str() == name);
         found.ok_or_else(|| {
             ConfigError::new(format!(
                 "the data model {name:?} is unknown; use 1.1 or 2.0"
@@ -140,12 +140,12 @@ impl FromStr for DataModel {
 
 impl fmt::Display for Suite {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name())
+        f.write_str(self.as_str())
     }
 }
 
 impl fmt::Display for DataModel {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name())
+        f.write_str(self.as_str())
     }
 }

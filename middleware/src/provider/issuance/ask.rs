@@ -7,13 +7,13 @@ use super::catalog::Selector;
 use super::refusal::{Problem, Refusal};
 use super::request::Body;
 use super::{CREDENTIAL_PATH, CredentialType};
+use crate::credential::protocol::DETAILS_TYPE;
 use crate::json::{self, Object};
 use crate::provider::ask::Ask;
 use crate::provider::failure::Failure;
 use crate::provider::{ClientPolicy, Context};
 use crate::web::Params;
 
-pub(super) const DETAILS_TYPE: &str = "openid_credential";
 const DETAILS: &str = "authorization_details";
 /// Far longer than any state of ours. A longer one is someone else's, and is not worth keeping.
 const MAX_STATE: usize = 128;

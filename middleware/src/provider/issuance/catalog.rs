@@ -90,7 +90,7 @@ impl Format {
     pub(super) fn early_name(self) -> &'static str {
         match self {
             Self::JwtVc => "jwt_vc",
-            other => other.name(),
+            other => other.as_str(),
         }
     }
 }

@@ -9,13 +9,12 @@ use url::Url;
 
 use super::CredentialSource;
 use crate::credential::Format;
+use crate::credential::protocol::{USERINFO_SCOPE, USERINFO_TYPE};
 #[cfg(feature = "json-ld")]
 use crate::credential::{DataModel, Suite};
 
-pub(super) const USER_INFO: &str = "UserInfoCredential";
-const USER_INFO_SCOPE: &str = "userinfo_credential";
 /// What the text of its specification also calls it.
-const USER_INFO_ALIASES: [&str; 2] = ["UserCredential", "OpenIDCredential"];
+const USERINFO_ALIASES: [&str; 2] = ["UserCredential", "OpenIDCredential"];
 const DAY: Duration = Duration::from_secs(86_400);
 
 /// Names that a credential's own members have, in one format or another.
@@ -125,8 +124,8 @@ impl CredentialType {
     /// `UserInfoCredential`, which holds what UserInfo returns and lasts a week.
     ///
     /// Allowing it to a client is enough to have it. Define it to change its lifetime or display.
-    pub fn user_info() -> Self {
-        Self::new(USER_INFO, Format::JwtVc).lifetime(7 * DAY)
+    pub fn userinfo() -> Self {
+        Self::new(USERINFO_TYPE, Format::JwtVc).lifetime(7 * DAY)
     }
 
     /// The claims that it may hold, and that the consent page names. Unless it has a
@@ -195,7 +194,7 @@ impl CredentialType {
     }
 
     pub(in crate::provider) fn is_user_info(&self) -> bool {
-        self.name == USER_INFO
+        self.name == USERINFO_TYPE
     }
 
     /// Its name for people.
@@ -205,7 +204,7 @@ impl CredentialType {
 
     pub(super) fn scope(&self) -> &str {
         match self.is_user_info() {
-            true => USER_INFO_SCOPE,
+            true => USERINFO_SCOPE,
             false => &self.name,
         }
     }
@@ -218,7 +217,7 @@ impl CredentialType {
     pub(super) fn is_called(&self, name: &str) -> bool {
         self.name == name
             || self.schema.as_deref() == Some(name)
-            || (self.is_user_info() && USER_INFO_ALIASES.contains(&name))
+            || (self.is_user_info() && USERINFO_ALIASES.contains(&name))
     }
 
     /// The types of which one must be presented first, if any must.
@@ -250,8 +249,8 @@ impl CredentialType {
                 false => Err("is a JWT of what UserInfo returns and is never deferred; give it no other format and no claims, source or approval".into()),
             };
         }
-        if ["VerifiableCredential", USER_INFO_SCOPE].contains(&&*self.name)
-            || USER_INFO_ALIASES.contains(&&*self.name)
+        if ["VerifiableCredential", USERINFO_SCOPE].contains(&&*self.name)
+            || USERINFO_ALIASES.contains(&&*self.name)
         {
             return Err("has a name that means another type; choose another".into());
         }

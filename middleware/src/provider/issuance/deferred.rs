@@ -7,7 +7,6 @@ use serde_json::value::RawValue;
 
 use super::access::{self, Access};
 use super::approval::{self, Verdict};
-use super::dialect::Dialect;
 use super::grant::Permit;
 use super::issue::{self, Order};
 use super::refusal::{Problem, Refusal, invalid_token, voided};
@@ -16,6 +15,7 @@ use super::securing::Encoding;
 use super::source::Presented;
 use super::{endpoint, ledger};
 use crate::credential::Holder;
+use crate::credential::protocol::Dialect;
 use crate::jose::{PublicKey, secret};
 use crate::provider::Context;
 use crate::provider::failure::Failure;

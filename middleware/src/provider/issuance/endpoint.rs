@@ -5,7 +5,7 @@ use http::{Response, request::Parts};
 
 use super::access::{Access, Origin};
 use super::catalog::Selector;
-use super::dialect::{Delivery, Dialect};
+use super::dialect::Delivery;
 use super::issue::{self, Issued, Order};
 use super::proof::Proven;
 use super::refusal::{Problem, Refusal, invalid_token};
@@ -14,6 +14,7 @@ use super::securing::Encoding;
 use super::source::Presented;
 use super::{CredentialType, deferred, notification, proof};
 use crate::credential::Holder;
+use crate::credential::protocol::Dialect;
 use crate::provider::Context;
 use crate::provider::failure::Failure;
 use crate::provider::message::Form;

@@ -1,24 +1,30 @@
-use crate::BoxError;
 use crate::store::StoreError;
 
 /// Why an offer, a decision or a revocation was not made.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum IssuanceError {
-    /// The call cannot succeed as it is. The message says what to change.
+#[error(transparent)]
+pub struct IssuanceError(Cause);
+
+#[derive(Debug, thiserror::Error)]
+enum Cause {
     #[error("{0}")]
     Invalid(String),
-    /// The store is down. The same call may be repeated.
-    #[error("{0}")]
-    Unavailable(BoxError),
+    #[error(transparent)]
+    Store(StoreError),
 }
 
 impl IssuanceError {
+    /// Whether the store is down, so that the same call may be repeated. Otherwise the message
+    /// says what to change.
+    pub fn is_temporary(&self) -> bool {
+        matches!(self.0, Cause::Store(_))
+    }
+
     pub(super) fn invalid(message: impl Into<String>) -> Self {
-        Self::Invalid(message.into())
+        Self(Cause::Invalid(message.into()))
     }
 
     pub(super) fn store(error: StoreError) -> Self {
-        Self::Unavailable(error.into())
+        Self(Cause::Store(error))
     }
 }

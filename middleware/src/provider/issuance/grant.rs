@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::ask::{self, DETAILS_TYPE};
 use super::offer::PersonalOffer;
-use super::{ledger, nonce};
+use super::{ask, ledger, nonce};
+use crate::credential::protocol::DETAILS_TYPE;
 use crate::json::Object;
 use crate::provider::Context;
 use crate::provider::failure::Failure;

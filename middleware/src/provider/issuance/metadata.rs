@@ -5,14 +5,13 @@ use bytes::Bytes;
 use http::Response;
 use serde_json::{Map, Value, json};
 
-use super::ask::DETAILS_TYPE;
-use super::dialect::PRE_AUTHORIZED_GRANT;
 use super::request::BATCH_SIZE;
 use super::{
     CREDENTIAL_PATH, CredentialDisplay, CredentialType, DEFERRED_PATH, NONCE_PATH,
     NOTIFICATION_PATH, securing,
 };
 use crate::credential::Format;
+use crate::credential::protocol::{DETAILS_TYPE, PRE_AUTHORIZED_GRANT};
 use crate::jose::Algorithm;
 use crate::json::Object;
 use crate::provider::discovery::add_to_list;
@@ -95,7 +94,7 @@ fn add_issuer(cx: &Context, document: &mut Object) {
 /// An entry of `credential_configurations_supported`, for draft 13 and 1.0.
 fn configuration(cx: &Context, kind: &CredentialType) -> Value {
     let mut entry = json!({
-        "format": kind.format.name(),
+        "format": kind.format.as_str(),
         "scope": kind.scope(),
         "cryptographic_binding_methods_supported": BINDING_METHODS,
         "credential_signing_alg_values_supported": [signature(cx, kind)],
@@ -138,7 +137,7 @@ fn supported(cx: &Context, kind: &CredentialType) -> Value {
         entry["@context"] = contexts;
     }
     entry["formats"] = json!({kind.format.early_name(): entry});
-    entry["format"] = json!(kind.format.name());
+    entry["format"] = json!(kind.format.as_str());
     entry["scope"] = json!(kind.scope());
     entry["display"] = display(kind);
     if !kind.claims.is_empty() {
@@ -175,7 +174,7 @@ fn display(kind: &CredentialType) -> Value {
 fn signature(cx: &Context, _kind: &CredentialType) -> Option<&'static str> {
     #[cfg(feature = "json-ld")]
     if _kind.format == Format::LdpVc {
-        return Some(_kind.suite.name());
+        return Some(_kind.suite.as_str());
     }
     let keys = cx.keys();
     securing::choose_signer(cx.issuance.settings.algorithm, &keys).map(|(_, alg)| alg.name())

@@ -38,12 +38,11 @@ use std::time::Duration;
 pub(super) use ask::CredentialAsk;
 use bytes::Bytes;
 pub use credential_type::{CredentialDisplay, CredentialType};
-pub use dialect::Dialect;
 pub use error::IssuanceError;
 pub(super) use grant::{Standing, USER_INFO_ITEM, clean_token_request, complete_tokens, establish};
 use http::{HeaderValue, Method, Response, StatusCode, header, request::Parts};
 pub(super) use metadata::extend_discovery;
-pub use notification::{Notification, NotificationEvent};
+pub use notification::Notification;
 pub use offer::{Offer, OfferLink};
 pub(super) use pre_authorized::{
     intercept as intercept_pre_authorized, revoke as revoke_own_token,
@@ -59,6 +58,7 @@ use super::Context;
 use super::failure::Failure;
 use super::message::Form;
 use super::route::{self, Endpoint, Issuer};
+pub use crate::credential::protocol::{Dialect, NotificationEvent};
 use crate::fetch::{CachePolicy, Dids, Fetcher};
 use crate::jose::Keys;
 use crate::web::response;

@@ -12,6 +12,7 @@ use serde::Deserialize;
 use super::access::Access;
 use super::issue::{Issued, Order};
 use super::status::Entry;
+use crate::credential::protocol::NotificationEvent;
 use crate::jose::{base64url, secret};
 use crate::json;
 use crate::provider::Context;
@@ -28,21 +29,6 @@ pub struct Notification {
     subject: String,
     credential: String,
     credential_ids: Vec<String>,
-}
-
-/// What became of credentials at the wallet.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[non_exhaustive]
-pub enum NotificationEvent {
-    /// They are stored.
-    #[serde(rename = "credential_accepted")]
-    Accepted,
-    /// The person did not want them.
-    #[serde(rename = "credential_deleted")]
-    Deleted,
-    /// They could not be stored.
-    #[serde(rename = "credential_failure")]
-    Failure,
 }
 
 #[derive(Deserialize)]

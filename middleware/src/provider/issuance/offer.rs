@@ -9,10 +9,11 @@ use qrcode::render::svg;
 use qrcode::{EcLevel, QrCode};
 use serde::{Deserialize, Serialize};
 
-use super::dialect::{Dialect, Flow, OfferForm, Terms};
+use super::dialect::{Flow, OfferForm, Terms};
 use super::grant::Permit;
 use super::pre_authorized::{Pin, PreAuthorized};
 use super::{CredentialType, IssuanceError, OFFERS_PATH, approval, ledger, not_found};
+use crate::credential::protocol::Dialect;
 use crate::jose::secret;
 use crate::provider::failure::Failure;
 use crate::provider::{Context, Provider};
@@ -118,11 +119,11 @@ impl Offer {
 
     /// Guards a pre-authorized offer with a PIN of six digits. Send it by another channel.
     pub fn pin(self) -> Self {
-        self.pin_of(6)
+        self.pin_digits(6)
     }
 
     /// The same with 4 to 8 digits.
-    pub fn pin_of(mut self, digits: usize) -> Self {
+    pub fn pin_digits(mut self, digits: usize) -> Self {
         self.pin_digits = Some(digits);
         self
     }

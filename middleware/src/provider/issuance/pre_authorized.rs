@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::approval::{self, Verdict};
-use super::dialect::{Dialect, PRE_AUTHORIZED_GRANT};
 use super::grant::{self, Permit};
 use super::{CREDENTIAL_PATH, INTERVAL, for_any_origin, ledger, nonce, securing};
+use crate::credential::protocol::{Dialect, PRE_AUTHORIZED_GRANT};
 use crate::jose::{Header, Jws, secret};
 use crate::json::Object;
 use crate::provider::Context;

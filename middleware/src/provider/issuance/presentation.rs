@@ -112,7 +112,7 @@ impl PresentationDemand {
 
 impl CredentialType {
     /// Issues it only to a wallet that presents another credential with its request.
-    pub fn requires_presentation(mut self, demand: PresentationDemand) -> Self {
+    pub fn demand_presentation(mut self, demand: PresentationDemand) -> Self {
         self.demand = Some(demand);
         self
     }

@@ -7,17 +7,17 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::access::{Access, Origin};
-use super::dialect::{Dialect, Rules};
+use super::dialect::Rules;
 use super::nonce::Nonce;
 use super::refusal::{Problem, Refusal};
 use crate::credential::Holder;
 use crate::credential::did::{self, DidError, Relationship};
+use crate::credential::protocol::{Dialect, PROOF_TYPE};
 use crate::jose::{Audience, Header, Jws, PublicKey, secret};
 use crate::json;
 use crate::provider::Context;
 use crate::provider::id_token::LEEWAY;
 
-const PROOF_TYPE: &str = "openid4vci-proof+jwt";
 /// A nonce's lifetime, and room for wallets that date their proofs back.
 const MAX_AGE: Duration = Duration::from_secs(600);
 

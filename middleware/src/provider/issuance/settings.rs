@@ -5,7 +5,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::catalog::Catalog;
-use super::credential_type::USER_INFO;
 use super::{
     CredentialDisplay, CredentialType, KeySetCertificate, Notification, notification, securing,
 };
@@ -13,6 +12,7 @@ use crate::ConfigError;
 use crate::assurance::ClaimsRequest;
 use crate::credential::Format;
 use crate::credential::did::DidResolver;
+use crate::credential::protocol::USERINFO_TYPE;
 use crate::jose::{Algorithm, Keys};
 use crate::provider::builder::check_scope;
 use crate::provider::{ClientPolicy, ProviderBuilder};
@@ -23,7 +23,7 @@ pub(in crate::provider) struct Settings {
     pub(super) display: Vec<CredentialDisplay>,
     pub(super) algorithm: Option<Algorithm>,
     pub(super) deferral_lifetime: Duration,
-    pub(super) status_max_age: Duration,
+    pub(super) status_cache_lifetime: Duration,
     pub(super) certificate: Option<KeySetCertificate>,
     pub(super) resolver: Option<Arc<dyn DidResolver>>,
     pub(super) on_notification: Option<notification::Listener>,
@@ -88,8 +88,8 @@ impl ProviderBuilder {
 
     /// How long a verifier may keep a status list, and so miss a revocation. The default is 5
     /// minutes.
-    pub fn status_max_age(mut self, age: Duration) -> Self {
-        self.issuance.status_max_age = age;
+    pub fn status_cache_lifetime(mut self, age: Duration) -> Self {
+        self.issuance.status_cache_lifetime = age;
         self
     }
 
@@ -132,7 +132,7 @@ impl Settings {
             for name in &policy.credentials {
                 match catalog.get(name) {
                     Some(_) => {}
-                    None if name == USER_INFO => catalog.0.push(CredentialType::user_info()),
+                    None if name == USERINFO_TYPE => catalog.0.push(CredentialType::userinfo()),
                     None => {
                         return Err(ConfigError::new(format!(
                             "client {id:?} is allowed the credential type {name:?}, which is not defined"
@@ -223,7 +223,7 @@ impl Default for Settings {
             display: Vec::new(),
             algorithm: None,
             deferral_lifetime: Duration::from_secs(7 * 86_400),
-            status_max_age: Duration::from_secs(300),
+            status_cache_lifetime: Duration::from_secs(300),
             certificate: None,
             resolver: None,
             on_notification: None,

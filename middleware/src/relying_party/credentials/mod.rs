@@ -31,7 +31,7 @@ use signature::Signature;
 use super::{ErrorKind, TrustedIssuer, Verifier, VerifyError};
 use crate::credential::did::Relationship;
 use crate::credential::sd_jwt::SdJwt;
-use crate::credential::{Format, Unverified, jwt_vc, status_list};
+use crate::credential::{Format, Unverified, protocol, status_list};
 use crate::jose::Jws;
 
 /// A credential whose issuer's signature and validity period are good. Its holder and its status
@@ -224,7 +224,7 @@ impl TypeName {
         self.term == name
             || self.iri.as_deref() == Some(name)
             // The specification of UserInfo credentials gives their type both names.
-            || (name == jwt_vc::USERINFO_TYPE && self.term == "OpenIDCredential")
+            || (name == protocol::USERINFO_TYPE && self.term == "OpenIDCredential")
     }
 
     fn is_among(&self, names: &[impl AsRef<str>]) -> bool {

@@ -9,7 +9,7 @@ use crate::credential::did::Relationship;
 use crate::credential::status_list::{
     ListFault, Mechanism, Position, Published, Reference, Status,
 };
-use crate::credential::{Format, jwt_vc};
+use crate::credential::{Format, protocol};
 use crate::fetch::{Cache, FetchError, Fetched};
 use crate::jose::Jws;
 use crate::relying_party::{ErrorKind, Verifier, VerifyError};
@@ -40,7 +40,7 @@ impl Verifier {
         let userinfo = signed
             .types
             .iter()
-            .any(|name| name.is(jwt_vc::USERINFO_TYPE));
+            .any(|name| name.is(protocol::USERINFO_TYPE));
         for reference in &signed.content.status {
             let (position, mechanism) = match reference {
                 Reference::Listed(position, mechanism) if !userinfo || mechanism.revokes() => {

@@ -23,7 +23,7 @@ async fn blank_nodes_are_counted_exactly() {
 #[tokio::test]
 async fn the_work_limit_is_exact_whether_or_not_contexts_are_remembered() {
     let text = sign(&with_objects(3)).await.unwrap().to_string();
-    let parse = |contexts: Contexts, steps| Secured::parse(&text, &contexts.max_work(steps));
+    let parse = |contexts: Contexts, steps| Secured::parse(&text, &contexts.max_steps(steps));
     let needed = (1..1000).find(|steps| parse(Contexts::new(), *steps).is_ok());
     let needed = needed.unwrap();
     let cold = || {
@@ -66,7 +66,7 @@ fn a_clique_runs_out_of_work() {
 async fn a_long_list_of_one_value_cannot_exhaust_the_stack() {
     let mut poison = foreign(json!({"list": vec![0; 900]}));
     poison["@context"][1]["list"] = json!({"@container": "@list"});
-    let unlimited = Contexts::new().max_work(usize::MAX);
+    let unlimited = Contexts::new().max_steps(usize::MAX);
     let outcome = sign_with(&poison, Suite::default(), &unlimited).await;
     assert_refused(outcome, "limit of 256 alike blank nodes");
 }

@@ -34,7 +34,7 @@ fn rdf_canon() {
         } else {
             &SHA256
         };
-        let work = &mut Budget::new(Contexts::new().max_work, "steps");
+        let work = &mut Budget::new(Contexts::new().max_steps, "steps");
         let output = canonicalize(n_quads(&input.unwrap()), algorithm, work).unwrap();
         assert_eq!(output, file("result").unwrap(), "{}", entry["id"]);
         passed += 1;

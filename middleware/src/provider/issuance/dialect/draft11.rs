@@ -4,8 +4,9 @@ use http::StatusCode;
 use serde_json::{Value, json};
 
 use super::ebsi::Ebsi;
-use super::{Delivery, Flow, OfferForm, PRE_AUTHORIZED_GRANT, Rules, Terms, Wire};
+use super::{Delivery, Flow, OfferForm, Rules, Terms, Wire};
 use crate::credential::Format;
+use crate::credential::protocol::PRE_AUTHORIZED_GRANT;
 use crate::json::Object;
 use crate::provider::issuance::refusal::{Problem, Refusal};
 use crate::provider::issuance::request::{Body, CredentialRequest};
@@ -36,7 +37,7 @@ impl Wire for Draft11 {
     }
 
     fn issued(&self, delivery: &Delivery<'_>) -> Object {
-        delivery.single(delivery.kind.format.name())
+        delivery.single(delivery.kind.format.as_str())
     }
 
     fn deferred(&self, transaction: &str) -> (StatusCode, Value) {

@@ -42,7 +42,7 @@ impl Wire for Draft13 {
     }
 
     fn issued(&self, delivery: &Delivery<'_>) -> Object {
-        let mut body = delivery.single(delivery.kind.format.name());
+        let mut body = delivery.single(delivery.kind.format.as_str());
         body.set("notification_id", &delivery.notification_id);
         body
     }

@@ -5,46 +5,19 @@ mod draft13;
 mod ebsi;
 mod v1;
 
-use std::str::FromStr;
-
 use bytes::Bytes;
 use http::{Response, StatusCode};
-use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use serde_json::{Value, json};
 
 use super::refusal::{Problem, Refusal};
 use super::request::{Body, CredentialRequest};
-use super::{CredentialType, INTERVAL, IssuanceError, access, nonce};
+use super::{CredentialType, INTERVAL, access, nonce};
+use crate::credential::protocol::Dialect;
 use crate::json::Object;
 use crate::provider::Context;
 use crate::provider::failure::Failure;
 use crate::web::{Params, response};
-
-pub(super) const PRE_AUTHORIZED_GRANT: &str =
-    "urn:ietf:params:oauth:grant-type:pre-authorized_code";
-
-/// A version of OpenID for Verifiable Credential Issuance.
-///
-/// The issuer answers each request in the dialect that it came in. Only an offer, which goes out
-/// before any wallet has spoken, has to choose one.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum Dialect {
-    /// The EBSI guideline, and drafts 5 to 8.
-    #[serde(rename = "ebsi")]
-    Ebsi,
-    /// Draft 11.
-    #[serde(rename = "11")]
-    Draft11,
-    /// Draft 13.
-    #[serde(rename = "13")]
-    Draft13,
-    /// The final 1.0.
-    #[default]
-    #[serde(rename = "1.0")]
-    V1,
-}
 
 /// One dialect's messages.
 pub(super) trait Wire: Sync {
@@ -120,7 +93,7 @@ pub(super) enum OfferForm {
 
 impl Dialect {
     pub(super) fn of(body: &Body) -> Self {
-        [Self::V1, Self::Draft13, Self::Draft11, Self::Ebsi]
+        Self::NEWEST_FIRST
             .into_iter()
             .find(|dialect| dialect.wire().recognizes(body))
             .unwrap_or_default()
@@ -181,15 +154,5 @@ impl Delivery<'_> {
         body.set("format", self.requested_format.unwrap_or(usual_format));
         body.set("credential", &self.credentials.first());
         body
-    }
-}
-
-impl FromStr for Dialect {
-    type Err = IssuanceError;
-
-    /// Reads `ebsi`, `11`, `13` or `1.0`.
-    fn from_str(name: &str) -> Result<Self, IssuanceError> {
-        serde_json::from_value(name.into())
-            .map_err(|_| IssuanceError::invalid("the dialect must be 1.0, 13, 11 or ebsi"))
     }
 }

@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use serde_json::{Value, json};
 
-use super::{Delivery, Flow, OfferForm, PRE_AUTHORIZED_GRANT, Rules, Terms, Wire};
+use super::{Delivery, Flow, OfferForm, Rules, Terms, Wire};
+use crate::credential::protocol::PRE_AUTHORIZED_GRANT;
 use crate::json::Object;
 use crate::provider::issuance::INTERVAL;
 use crate::provider::issuance::catalog::Selector;

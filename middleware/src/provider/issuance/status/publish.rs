@@ -64,12 +64,12 @@ pub(in crate::provider::issuance) async fn serve(
     let signed = (cx.issuance.signed_lists.0.try_get_with(edition, signing))
         .await
         .map_err(Arc::unwrap_or_clone)?;
-    let age = cx.issuance.settings.status_max_age;
+    let age = cx.issuance.settings.status_cache_lifetime;
     Ok(cacheable(form.media_type(), signed, age))
 }
 
 async fn sign(cx: &Context, id: ListId, form: ListForm, list: &List) -> Result<Bytes, Failure> {
-    let (keys, age) = (cx.keys(), cx.issuance.settings.status_max_age);
+    let (keys, age) = (cx.keys(), cx.issuance.settings.status_cache_lifetime);
     let draft = ListDraft {
         url: &form.url(cx, id),
         issuer: &securing::issuer(cx, &keys, form)?,
@@ -88,7 +88,7 @@ impl ListForm {
             Self::Jwt => "jwt".to_owned(),
             Self::Token => "token".to_owned(),
             #[cfg(feature = "json-ld")]
-            Self::JsonLd(suite, model) => format!("{}_{}", suite.name(), model.name()),
+            Self::JsonLd(suite, model) => format!("{}_{}", suite.as_str(), model.as_str()),
         };
         format!("{}/{form}/{list}", cx.issuer.join(STATUS_PATH))
     }
