@@ -8,10 +8,16 @@ use claimlayer::relying_party::{CredentialOptions, Verifier};
 use futures_util::FutureExt;
 use serde_json::json;
 
-/// Occupies the only thread for blocking work, so that `work` can finish at once only by doing
-/// all of it on the thread that polls it.
 #[track_caller]
-fn elsewhere<T>(work: impl Future<Output = T>) -> T {
+pub(crate) fn elsewhere<T>(work: impl Future<Output = T>) -> T {
+    let (output, waited) = without_blocking_threads(work);
+    assert!(waited, "it ran in place");
+    output
+}
+
+/// Occupies the only thread for blocking work, so that `work` can finish at once only by doing
+/// all of it on the thread that polls it. Also says whether it had to wait for that thread.
+pub(crate) fn without_blocking_threads<T>(work: impl Future<Output = T>) -> (T, bool) {
     let mut runtime = tokio::runtime::Builder::new_current_thread();
     let runtime = runtime
         .max_blocking_threads(1)
@@ -23,11 +29,14 @@ fn elsewhere<T>(work: impl Future<Output = T>) -> T {
     runtime.block_on(async {
         let mut work = pin!(work);
         for _ in 0..100 {
-            assert!(work.as_mut().now_or_never().is_none(), "it ran in place");
+            if let Some(output) = work.as_mut().now_or_never() {
+                drop(release);
+                return (output, false);
+            }
             tokio::task::yield_now().await;
         }
         drop(release);
-        work.await
+        (work.await, true)
     })
 }
 

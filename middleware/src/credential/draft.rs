@@ -21,8 +21,6 @@ pub(crate) struct Draft {
     pub(crate) status: Option<Position>,
     /// The URI of a JSON schema, for `credentialSchema`.
     pub(crate) schema: Option<String>,
-    /// The holder's client ID.
-    pub(crate) audience: Option<String>,
 }
 
 /// Whom a credential is bound to.

@@ -49,9 +49,6 @@ fn payload(draft: &Draft) -> Object {
         let schema = json!({"id": schema, "type": "FullJsonSchemaValidator2021"});
         vc.set("credentialSchema", &schema);
     }
-    if let Some(audience) = &draft.audience {
-        payload.set("aud", audience);
-    }
     payload.set("jti", &draft.id);
     payload.set("iat", &draft.issued_at);
     payload.set("nbf", &draft.issued_at);

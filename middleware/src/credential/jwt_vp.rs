@@ -6,10 +6,10 @@ use serde_json::Value;
 use serde_json::value::{RawValue, to_raw_value};
 
 use super::data_model::{self, CONTEXT_V1, Members, agreed, required};
-use super::{Fault, Format, did, draft, jwt_vc};
+use super::{Fault, Format, did, draft, jwt_vc, signing};
 use crate::BoxError;
 use crate::clock::unix_seconds;
-use crate::jose::{Algorithm, Jws, Signer};
+use crate::jose::{Jws, Signer};
 use crate::json::Object;
 
 /// How long a presentation that we make is good for, in seconds.
@@ -62,13 +62,7 @@ pub(crate) async fn present(
     if did::is_ebsi_natural_person(holder) {
         header.jwk = Some(to_raw_value(signer.public_key())?);
     }
-    Jws::sign(
-        signer,
-        algorithm(signer)?,
-        header,
-        payload.to_json().as_bytes(),
-    )
-    .await
+    signing::sign(signer, header, &payload.to_json()).await
 }
 
 /// A random `urn:uuid:` (RFC 9562, section 5.4).
@@ -84,12 +78,6 @@ pub(crate) fn new_id() -> String {
         field(0, 48),
     );
     format!("urn:uuid:{a:08x}-{b:04x}-{c:04x}-{d:04x}-{e:012x}")
-}
-
-/// The algorithm that a holder's key signs with.
-pub(crate) fn algorithm(signer: &dyn Signer) -> Result<Algorithm, BoxError> {
-    let first = signer.public_key().algorithms().next();
-    first.ok_or_else(|| "the holder's key has no algorithm".into())
 }
 
 impl Presented {

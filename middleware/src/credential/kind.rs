@@ -16,6 +16,16 @@ pub enum Kind {
 }
 
 impl Kind {
+    pub(crate) const ALL: [Self; 2] = [Self::Credential, Self::Presentation];
+
+    /// Its name in the `claims` parameter, under `id_token` or `userinfo`.
+    pub(crate) fn member(self) -> &'static str {
+        match self {
+            Self::Credential => "verifiable_credential",
+            Self::Presentation => "verifiable_presentation",
+        }
+    }
+
     /// `None` for anything else, such as an ID token.
     pub fn of(text: &str) -> Option<Self> {
         let text = text.trim();

@@ -25,6 +25,8 @@ pub(crate) mod protocol;
 pub(crate) mod request;
 pub(crate) mod sd_jwt;
 pub(crate) mod signed_key_set;
+pub(crate) mod signing;
+mod source_format;
 pub(crate) mod status_list;
 #[cfg(test)]
 mod tests;
@@ -37,5 +39,5 @@ pub use format::Format;
 pub use kind::Kind;
 #[cfg(feature = "json-ld")]
 pub use ldp::{Contexts, DataModel, Suite};
-pub use request::SourceFormat;
+pub use source_format::SourceFormat;
 pub(crate) use unverified::Unverified;

@@ -5,9 +5,9 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde_json::value::RawValue;
 
-use super::jwt_vp;
+use super::signing;
 use crate::BoxError;
-use crate::jose::{Header, Jws, Signer};
+use crate::jose::{Header, Signer};
 use crate::json::Object;
 
 /// Signs the JWK Set `jwks`. `chain` is in DER and starts with the signer's certificate. Times are
@@ -30,11 +30,5 @@ pub(crate) async fn sign(
     payload.set("iat", &issued_at);
     payload.set("exp", &expires_at);
     payload.set("jwks", &RawValue::from_string(jwks.to_owned())?);
-    Jws::sign(
-        signer,
-        jwt_vp::algorithm(signer)?,
-        header,
-        payload.to_json().as_bytes(),
-    )
-    .await
+    signing::sign(signer, header, &payload.to_json()).await
 }

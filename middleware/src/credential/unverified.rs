@@ -37,7 +37,7 @@ impl Unverified {
 
     /// Reads a JSON-LD document, or a token in a JSON string.
     #[cfg(all(test, feature = "json-ld"))]
-    pub(crate) fn from_json(value: &Value) -> Result<Self, Fault> {
+    pub(crate) fn from_value(value: &Value) -> Result<Self, Fault> {
         match value {
             Value::String(text) => Self::parse(text),
             Value::Object(members) => Self::from_document(Members(members.clone())),

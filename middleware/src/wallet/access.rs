@@ -12,7 +12,7 @@ use url::form_urlencoded::byte_serialize;
 use super::exchange::{Post, Reply};
 use super::issuer::{Issuer, Server, needed};
 use super::{ErrorKind, Offer, Wallet, WalletError};
-use crate::credential::jwt_vp;
+use crate::credential::signing;
 use crate::jose::PublicKey;
 use crate::web::Params;
 
@@ -186,7 +186,7 @@ impl Wallet {
     /// The DPoP key, if the server takes its algorithm.
     pub(super) fn dpop_key_for(&self, server: &Server) -> Option<&PublicKey> {
         let key = self.dpop_key.as_deref()?;
-        let algorithm = jwt_vp::algorithm(key).ok()?;
+        let algorithm = signing::algorithm(key).ok()?;
         let mut offered = server.dpop_signing_alg_values_supported.iter();
         offered
             .any(|name| name == algorithm.name())

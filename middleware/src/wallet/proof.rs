@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use super::issuer::Configuration;
 use super::{Access, Wallet, WalletError};
 use crate::credential::protocol::{Dialect, PROOF_TYPE};
-use crate::credential::{Format, did, jwt_vp};
+use crate::credential::{Format, did, signing};
 use crate::jose::{Header, Jws, Signer};
 
 impl Wallet {
@@ -72,7 +72,7 @@ pub(super) async fn sign(
     if let Value::Object(members) = &mut claims {
         members.retain(|_, value| !value.is_null());
     }
-    let algorithm = jwt_vp::algorithm(key).map_err(WalletError::signing)?;
+    let algorithm = signing::algorithm(key).map_err(WalletError::signing)?;
     let signed = Jws::sign(key, algorithm, header, claims.to_string().as_bytes()).await;
     signed.map_err(WalletError::signing)
 }

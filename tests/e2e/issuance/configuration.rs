@@ -1,10 +1,12 @@
 //! Settings with which issuance cannot work are refused at the start.
 
 use claimlayer::credential::Format;
+use claimlayer::credential::did::{DidDocument, DidResolver};
 use claimlayer::jose::{Algorithm, Keys, SigningKey};
 use claimlayer::provider::{
     ClientPolicy, CredentialType, KeySetCertificate, Provider, ProviderBuilder,
 };
+use claimlayer::{BoxError, async_trait};
 use rcgen::{CertificateParams, KeyPair};
 
 use super::*;
@@ -109,4 +111,47 @@ fn a_key_sets_certificate_must_fit_its_key_and_the_issuer() {
 fn trial() -> ProviderBuilder {
     (usual_provider("https://id.example").records(TestRecords::new()))
         .dangerous_throwaway_status_lists()
+}
+
+struct Resolves(&'static [&'static str]);
+
+#[async_trait]
+impl DidResolver for Resolves {
+    async fn resolve(&self, _: &str) -> Result<Option<DidDocument>, BoxError> {
+        Ok(None)
+    }
+
+    fn methods(&self) -> Vec<String> {
+        self.0.iter().map(ToString::to_string).collect()
+    }
+}
+
+#[tokio::test]
+async fn the_metadata_lists_a_resolvers_methods() {
+    let site = Issuer::configured(Framework::Tower, Habits::default(), |builder| {
+        builder.did_resolver(Resolves(&["ebsi", "ion"]))
+    })
+    .await;
+
+    assert_eq!(
+        site.wallet.metadata["did_methods_supported"],
+        json!(["did:jwk:", "did:key:", "did:web:", "did:ebsi:", "did:ion:"])
+    );
+    let diploma = &site.metadata["credential_configurations_supported"]["Diploma"];
+    assert_eq!(
+        diploma["cryptographic_binding_methods_supported"],
+        json!([
+            "jwk", "did:jwk", "did:key", "did:web", "did:ebsi", "did:ion"
+        ])
+    );
+}
+
+#[test]
+fn a_resolvers_method_is_a_bare_name() {
+    let builder = usual_provider("https://id.example").records(TestRecords::new());
+
+    let outcome = builder.did_resolver(Resolves(&["did:ion"])).build();
+
+    let message = outcome.unwrap_err().to_string();
+    assert!(message.contains("method \"did:ion\" must be"), "{message}");
 }

@@ -10,6 +10,7 @@ mod presentation;
 mod proofs;
 mod revocation;
 mod site;
+mod slow_work;
 mod user_info;
 mod withdrawal;
 

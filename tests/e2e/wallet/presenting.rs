@@ -211,3 +211,16 @@ async fn an_issuer_that_demands_a_credential_is_shown_one_in_any_format() {
         assert_eq!(unshown.code(), Some("presentation_required"));
     }
 }
+
+#[test]
+fn a_json_ld_presentation_is_canonicalized_on_another_thread() {
+    let runtime = tokio::runtime::Runtime::new().unwrap();
+    let issuer = runtime.block_on(Issuer::start());
+    let wallet = issuer.wallet();
+    let held = runtime.block_on(issuer.credential(&wallet, "Diploma"));
+
+    let text = crate::slow_work::elsewhere(wallet.present(&held, &[], SHOP, "n-1"));
+
+    let presentation: Value = text.unwrap().parse().unwrap();
+    assert_eq!(presentation["proof"]["challenge"], "n-1");
+}

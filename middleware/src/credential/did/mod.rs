@@ -14,6 +14,8 @@ mod document;
 pub(crate) mod multikey;
 mod web;
 
+use std::sync::Arc;
+
 use async_trait::async_trait;
 pub use document::DidDocument;
 pub(crate) use document::Relationship;
@@ -24,11 +26,55 @@ use crate::jose::{Jwk, PublicKey, base64url};
 use crate::{BoxError, json};
 
 /// Resolves DIDs of methods that are not built in. Its answers are cached.
+///
+/// ```
+/// use claimlayer::credential::did::{DidDocument, DidResolver};
+/// use claimlayer::{BoxError, async_trait};
+///
+/// struct Directory;
+///
+/// #[async_trait]
+/// impl DidResolver for Directory {
+///     async fn resolve(&self, did: &str) -> Result<Option<DidDocument>, BoxError> {
+///         match did {
+///             "did:example:alice" => Ok(Some(DidDocument::from_json(r#"{"id": "did:example:alice"}"#)?)),
+///             _ => Ok(None),
+///         }
+///     }
+///
+///     fn methods(&self) -> Vec<String> {
+///         vec!["example".into()]
+///     }
+/// }
+///
+/// # #[tokio::main(flavor = "current_thread")] async fn main() -> Result<(), BoxError> {
+/// assert!(Directory.resolve("did:example:alice").await?.is_some());
+/// assert!(Directory.resolve("did:example:bob").await?.is_none());
+/// # Ok(()) }
+/// ```
 #[async_trait]
 pub trait DidResolver: Send + Sync + 'static {
     /// The DID's document, or `None` if the method is not yours or the DID does not exist. The DID
     /// may come from a stranger. An error means that the answer cannot be had now.
     async fn resolve(&self, did: &str) -> Result<Option<DidDocument>, BoxError>;
+
+    /// The names of its methods, such as `ion` for `did:ion:…`. An issuer reads them once, and
+    /// lists them in its metadata so that wallets use them. By default there are none, which does
+    /// not keep any DID from [`resolve`](Self::resolve).
+    fn methods(&self) -> Vec<String> {
+        Vec::new()
+    }
+}
+
+#[async_trait]
+impl<R: DidResolver + ?Sized> DidResolver for Arc<R> {
+    async fn resolve(&self, did: &str) -> Result<Option<DidDocument>, BoxError> {
+        (**self).resolve(did).await
+    }
+
+    fn methods(&self) -> Vec<String> {
+        (**self).methods()
+    }
 }
 
 /// Why a DID gives no key. The message quotes no DID, since one may identify a person.
@@ -45,6 +91,8 @@ pub(crate) enum DidError {
     #[error("the DID has several keys, so the kid must name one in its fragment")]
     Ambiguous,
 }
+
+pub(crate) const BUILT_IN_METHODS: [&str; 4] = ["jwk", "key", "web", "ebsi"];
 
 /// Enough for an RSA key of 8192 bits. Decoding base58 takes quadratic time.
 const MAX_LENGTH: usize = 2560;
@@ -63,7 +111,8 @@ pub fn did_key(key: &PublicKey) -> String {
 }
 
 /// The `did:key` that EBSI's wallets use, with the `jwk_jcs-pub` codec.
-pub fn did_key_jcs(key: &PublicKey) -> String {
+#[cfg(test)]
+pub(crate) fn did_key_jcs(key: &PublicKey) -> String {
     format!("did:key:{}", multikey::encode_jcs(key))
 }
 
@@ -90,15 +139,15 @@ pub(crate) fn is_did(text: &str) -> bool {
         .strip_prefix("did:")
         .and_then(|rest| rest.split_once(':'));
     parts.is_some_and(|(method, id)| {
-        let in_method = |c: u8| c.is_ascii_lowercase() || c.is_ascii_digit();
         // Some libraries pad a did:jwk.
         let in_id = |c: u8| c.is_ascii_alphanumeric() || b".-_:%=".contains(&c);
-        !method.is_empty()
-            && method.bytes().all(in_method)
-            && !id.is_empty()
-            && !id.ends_with(':')
-            && id.bytes().all(in_id)
+        is_method(method) && !id.is_empty() && !id.ends_with(':') && id.bytes().all(in_id)
     })
+}
+
+pub(crate) fn is_method(name: &str) -> bool {
+    let in_name = |c: u8| c.is_ascii_lowercase() || c.is_ascii_digit();
+    !name.is_empty() && name.bytes().all(in_name)
 }
 
 /// The DID of a DID URL.

@@ -5,7 +5,7 @@ use std::time::SystemTime;
 use serde_json::{Map, Value, json};
 
 use super::active::{Active, is_absolute};
-use super::contexts::{STATUS_LIST_2021, Source};
+use super::contexts::Source;
 use super::error::{Budget, name};
 use super::shape::{VOCABULARY, escape};
 use super::{DataModel, LdpError, Prover, unique};
@@ -13,7 +13,7 @@ use crate::clock::unix_seconds;
 use crate::credential::Draft;
 use crate::credential::data_model::date_time;
 use crate::credential::jwt_vp::new_id;
-use crate::credential::status_list::ListDraft;
+use crate::credential::status_list::{CONTEXT_2021, ListDraft};
 
 const ASSERTION: (&str, &str) = ("proofPurpose", "assertionMethod");
 
@@ -26,7 +26,7 @@ pub(crate) async fn issue(
     let subject = unique::parse(&draft.subject().to_json())?;
     let mut context = Vec::from_iter(prover.suite.contexts(model).into_iter().map(Value::from));
     if draft.status.is_some() && model == DataModel::V1_1 {
-        context.push(STATUS_LIST_2021.into());
+        context.push(CONTEXT_2021.into());
     }
     context.push(own_terms(draft, &subject, &context, prover)?);
 
@@ -108,7 +108,7 @@ pub(crate) async fn status_list(
     let mut context = prover.suite.contexts(model);
     let mut encoded = list.bits.encoded_list();
     match model {
-        DataModel::V1_1 => context.push(STATUS_LIST_2021),
+        DataModel::V1_1 => context.push(CONTEXT_2021),
         // The multibase prefix of base64url.
         DataModel::V2_0 => encoded.insert(0, 'u'),
     }

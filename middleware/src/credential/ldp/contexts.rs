@@ -11,13 +11,13 @@ use super::active::{Active, Scope};
 use super::error::{Budget, name};
 use super::{LdpError, unique};
 use crate::ConfigError;
+use crate::credential::data_model::CONTEXT_V1;
+use crate::credential::status_list::CONTEXT_2021;
 
-pub(super) const CREDENTIALS_V1: &str = "https://www.w3.org/2018/credentials/v1";
-pub(super) const CREDENTIALS_V2: &str = "https://www.w3.org/ns/credentials/v2";
+pub(super) const CONTEXT_V2: &str = "https://www.w3.org/ns/credentials/v2";
 pub(super) const DATA_INTEGRITY: &str = "https://w3id.org/security/data-integrity/v2";
 pub(super) const ED25519_2018: &str = "https://w3id.org/security/suites/ed25519-2018/v1";
 pub(super) const ED25519_2020: &str = "https://w3id.org/security/suites/ed25519-2020/v1";
-pub(super) const STATUS_LIST_2021: &str = "https://w3id.org/vc/status-list/2021/v1";
 
 const CACHE_BYTES: u64 = 16 << 20;
 
@@ -83,7 +83,7 @@ impl Contexts {
     /// Adds the context document that `url` stands for. Add one that it refers to first.
     ///
     /// You vouch for its terms: unlike a context written inside a credential, it may give an IRI
-    /// any name.
+    /// any name. It fails if the document is no usable context, or `url` has another already.
     pub fn with(mut self, url: &str, document: &str) -> Result<Self, ConfigError> {
         let unusable = |cause: LdpError| {
             ConfigError::new(format!("the context {} is unusable: {cause}", name(url)))
@@ -153,7 +153,7 @@ impl Contexts {
             let mut work = Budget::new(usize::MAX, "steps");
             Active::empty().with(&local, Scope::Property, self, &mut work)
         };
-        let result = process(url.into()).or_else(|_| process([CREDENTIALS_V1, url].into()));
+        let result = process(url.into()).or_else(|_| process([CONTEXT_V1, url].into()));
         result.map(Arc::new)
     }
 
@@ -228,11 +228,11 @@ fn built_in() -> impl Iterator<Item = (&'static str, String)> {
         terms.insert("jws".into(), "https://w3id.org/security#jws".into());
     }
     [
-        (CREDENTIALS_V1, ssi::CREDENTIALS_V1),
-        (CREDENTIALS_V2, ssi::CREDENTIALS_V2),
+        (CONTEXT_V1, ssi::CREDENTIALS_V1),
+        (CONTEXT_V2, ssi::CREDENTIALS_V2),
         (DATA_INTEGRITY, ssi::W3ID_DATA_INTEGRITY_V2),
         (ED25519_2020, ssi::W3ID_ED2020_V1),
-        (STATUS_LIST_2021, ssi::STATUS_LIST_2021_V1),
+        (CONTEXT_2021, ssi::STATUS_LIST_2021_V1),
         (
             "https://w3id.org/security/data-integrity/v1",
             ssi::W3ID_DATA_INTEGRITY_V1,

@@ -41,7 +41,7 @@ impl<'a> Prover<'a> {
     /// Adds a proof with these further members. Signs nothing that we would refuse to verify.
     pub(super) async fn secure(
         &self,
-        mut document: Map<String, Value>,
+        document: Map<String, Value>,
         created: u64,
         members: &[(&str, &str)],
     ) -> Result<String, LdpError> {
@@ -63,7 +63,13 @@ impl<'a> Prover<'a> {
             proof.insert("@context".into(), context.clone());
         }
 
-        let hashes = hash(&document, &proof, self.suite, self.contexts)?.bytes;
+        // Only the hashing leaves this task: a signer may need a blocking thread of its own.
+        let (suite, contexts) = (self.suite, self.contexts.clone());
+        let hashing = tokio::task::spawn_blocking(move || {
+            hash(&document, &proof, suite, &contexts).map(|hashes| (document, proof, hashes.bytes))
+        });
+        let cut_short = |_| LdpError::Signing("canonicalization was cut short".into());
+        let (mut document, mut proof, hashes) = hashing.await.map_err(cut_short)??;
         let header =
             (self.suite == Suite::Ed25519Signature2018).then(|| base64url::encode(JWS_HEADER));
         let message = message(header.as_deref(), &hashes);

@@ -4,8 +4,9 @@ use std::str::FromStr;
 use serde_json::Value;
 
 use super::active::one_or_many;
-use super::contexts::{CREDENTIALS_V1, CREDENTIALS_V2, DATA_INTEGRITY, ED25519_2018, ED25519_2020};
+use super::contexts::{CONTEXT_V2, DATA_INTEGRITY, ED25519_2018, ED25519_2020};
 use crate::ConfigError;
+use crate::credential::data_model::CONTEXT_V1;
 
 /// How a JSON-LD document is signed. Each suite needs an Ed25519 key.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -101,8 +102,8 @@ impl DataModel {
 
     pub(crate) fn context(self) -> &'static str {
         match self {
-            Self::V1_1 => CREDENTIALS_V1,
-            Self::V2_0 => CREDENTIALS_V2,
+            Self::V1_1 => CONTEXT_V1,
+            Self::V2_0 => CONTEXT_V2,
         }
     }
 

@@ -48,10 +48,8 @@ pub(crate) async fn issue(
         draft.types.last().ok_or("an SD-JWT VC needs a type")?,
     );
     payload.set("cnf", &BTreeMap::from([("jwk", &draft.holder.key)]));
-    if !digests.is_empty() {
-        payload.set("_sd_alg", "sha-256");
-        payload.set("_sd", &digests);
-    }
+    payload.set("_sd_alg", "sha-256");
+    payload.set("_sd", &digests);
     let header = draft::header(&draft.issuer, signer, TYPE);
     let mut token = Jws::sign(signer, alg, header, payload.to_json().as_bytes()).await?;
     token.push('~');

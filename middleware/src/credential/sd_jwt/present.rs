@@ -9,7 +9,7 @@ use super::disclosures::Hash;
 use crate::BoxError;
 use crate::clock::unix_seconds;
 use crate::credential::data_model::{Members, required};
-use crate::credential::{Fault, jwt_vp};
+use crate::credential::{Fault, signing};
 use crate::jose::{Header, Jws, Signer};
 
 const TYPE: &str = "kb+jwt";
@@ -42,13 +42,7 @@ pub(crate) async fn present(
         typ: Some(TYPE.to_owned()),
         ..Header::default()
     };
-    let binding = Jws::sign(
-        signer,
-        jwt_vp::algorithm(signer)?,
-        header,
-        payload.as_bytes(),
-    )
-    .await?;
+    let binding = signing::sign(signer, header, &payload).await?;
     Ok(shown + &binding)
 }
 

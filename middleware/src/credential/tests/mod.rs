@@ -44,7 +44,6 @@ fn draft(holder: &SigningKey, claims: Value) -> Draft {
         expires_at: Some(NOW + 60),
         status: Some(position(7)),
         schema: None,
-        audience: None,
     }
 }
 

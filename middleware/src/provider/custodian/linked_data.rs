@@ -1,6 +1,5 @@
 //! The custodian's work on JSON-LD, which is kept off the request's thread.
 
-use tokio::runtime::Handle;
 use tokio::task::spawn_blocking;
 
 use super::holding::{Holder, Holding};
@@ -42,26 +41,9 @@ pub(super) async fn present(
     nonce: &str,
 ) -> Result<Option<String>, BoxError> {
     let (cx, suite) = (occasion.cx, occasion.policy.custodian.suite);
-    let (contexts, key, now) = (
-        cx.custodian.contexts.clone(),
-        holder.key.clone(),
-        cx.clock.now(),
-    );
-    let [credential, did, audience, nonce] =
-        [credential, &holder.did, &occasion.grant.client_id, nonce].map(str::to_owned);
-    let runtime = Handle::current();
-    let signed = spawn_blocking(move || {
-        let prover = Prover::new(suite, &did, &*key, &contexts);
-        runtime.block_on(ldp::present(
-            &[credential],
-            &did,
-            &prover,
-            &audience,
-            &nonce,
-            now,
-        ))
-    });
-    match signed.await? {
+    let prover = Prover::new(suite, &holder.did, &*holder.key, &cx.custodian.contexts);
+    let (audience, now) = (&occasion.grant.client_id, cx.clock.now());
+    match ldp::present(&[credential], &holder.did, &prover, audience, nonce, now).await {
         Ok(presentation) => Ok(Some(presentation)),
         Err(cause @ LdpError::Signing(_)) => Err(cause.into()),
         Err(cause) => {

@@ -36,7 +36,7 @@ impl Item for Approvals {
 
 impl Provider {
     /// Approves what waits now for this person and credential type, and returns how many requests
-    /// and offers that was. Later ones wait again.
+    /// and offers that was. Later ones wait again. An unknown type is an error.
     pub async fn approve(&self, subject: &str, credential: &str) -> Result<usize, IssuanceError> {
         decide(&self.0, subject, credential, Verdict::Approved).await
     }

@@ -4,10 +4,9 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::Serialize;
 use url::Url;
 
-use super::CredentialSource;
+use super::{CredentialDisplay, CredentialSource};
 use crate::credential::Format;
 use crate::credential::protocol::{USERINFO_SCOPE, USERINFO_TYPE};
 #[cfg(feature = "json-ld")]
@@ -72,30 +71,6 @@ pub struct CredentialType {
     pub(super) suite: Suite,
     #[cfg(feature = "json-ld")]
     pub(super) data_model: DataModel,
-}
-
-/// How a wallet shows a credential or its issuer, in one language.
-#[derive(Clone, Debug, Serialize)]
-#[must_use]
-pub struct CredentialDisplay {
-    pub(super) name: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    locale: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    description: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    logo: Option<Logo>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    background_color: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    text_color: Option<String>,
-}
-
-#[derive(Clone, Debug, Serialize)]
-struct Logo {
-    uri: String,
-    /// The same, as drafts before 13 name it.
-    url: String,
 }
 
 impl CredentialType {
@@ -244,10 +219,7 @@ impl CredentialType {
             return Err("demands a presentation of no type; list those that will do".into());
         }
         if self.is_user_info() {
-            return match self.format == Format::JwtVc && self.claims.is_empty() && !self.may_defer() {
-                true => Ok(()),
-                false => Err("is a JWT of what UserInfo returns and is never deferred; give it no other format and no claims, source or approval".into()),
-            };
+            return self.check_userinfo();
         }
         if ["VerifiableCredential", USERINFO_SCOPE].contains(&&*self.name)
             || USERINFO_ALIASES.contains(&&*self.name)
@@ -260,6 +232,17 @@ impl CredentialType {
         if self.source.is_some() && !self.trust_frameworks.is_empty() {
             return Err("has a source, so its trust frameworks would limit nothing".into());
         }
+        self.check_claim_names()
+    }
+
+    fn check_userinfo(&self) -> Result<(), String> {
+        if self.format != Format::JwtVc || !self.claims.is_empty() || self.may_defer() {
+            return Err("is a JWT of what UserInfo returns and is never deferred; give it no other format and no claims, source or approval".into());
+        }
+        Ok(())
+    }
+
+    fn check_claim_names(&self) -> Result<(), String> {
         for (index, name) in self.claims.iter().enumerate() {
             if name.is_empty() || name.starts_with('@') || RESERVED.contains(&&**name) {
                 return Err(format!(
@@ -271,54 +254,6 @@ impl CredentialType {
             }
         }
         Ok(())
-    }
-}
-
-impl CredentialDisplay {
-    /// A display with this name.
-    pub fn new(name: impl Into<String>) -> Self {
-        Self {
-            name: name.into(),
-            locale: None,
-            description: None,
-            logo: None,
-            background_color: None,
-            text_color: None,
-        }
-    }
-
-    /// Its language, such as `de-CH`.
-    pub fn locale(mut self, tag: impl Into<String>) -> Self {
-        self.locale = Some(tag.into());
-        self
-    }
-
-    /// A longer description.
-    pub fn description(mut self, text: impl Into<String>) -> Self {
-        self.description = Some(text.into());
-        self
-    }
-
-    /// The `https:` or `data:` URI of a logo.
-    pub fn logo(mut self, uri: impl Into<String>) -> Self {
-        let uri = uri.into();
-        self.logo = Some(Logo {
-            url: uri.clone(),
-            uri,
-        });
-        self
-    }
-
-    /// The background, as a CSS colour such as `#12107c`.
-    pub fn background_color(mut self, color: impl Into<String>) -> Self {
-        self.background_color = Some(color.into());
-        self
-    }
-
-    /// The colour of the text.
-    pub fn text_color(mut self, color: impl Into<String>) -> Self {
-        self.text_color = Some(color.into());
-        self
     }
 }
 

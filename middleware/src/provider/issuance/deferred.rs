@@ -68,7 +68,7 @@ pub(super) async fn begin(
         dialect,
         requested_format: requested_format.map(str::to_owned),
         subject: order.subject.to_owned(),
-        epoch: order.epoch.unwrap_or_default(),
+        epoch: order.epoch,
         client_id: order.client_id.map(str::to_owned),
         permit: Permit {
             credential: order.kind.name.clone(),
@@ -158,7 +158,7 @@ impl Transaction {
             claims: &self.permit.claims,
             context: self.permit.context.as_deref(),
             approved: true,
-            epoch: Some(self.epoch),
+            epoch: self.epoch,
         };
         let filling = match verdict {
             Verdict::Approved => issue::fill(cx, &order, &Presented::BEFORE_DEFERRAL).await?,

@@ -72,7 +72,7 @@ async fn answer(
         claims: &permit.claims,
         context: permit.context.as_deref(),
         approved: permit.approved,
-        epoch: Some(access.epoch),
+        epoch: access.epoch,
     };
     let filling = match kind.is_user_info() {
         true => Some(access.userinfo(cx).await?),

@@ -46,14 +46,8 @@ pub(in crate::provider) fn clean_token_request(cx: &Context, grant: &Grant, para
         ask::remove_from(cx, params);
         // Without openid, which the layer added, the provider's UserInfo refuses the new token.
         if params.get("scope").is_some() && !params.words("scope").any(|it| it == "openid") {
-            params.set(
-                "scope",
-                params
-                    .words("scope")
-                    .chain(["openid"])
-                    .collect::<Vec<_>>()
-                    .join(" "),
-            );
+            let scopes: Vec<_> = params.words("scope").chain(["openid"]).collect();
+            params.set("scope", scopes.join(" "));
         }
     }
 }

@@ -12,22 +12,22 @@ use crate::json::Object;
 use crate::provider::{AuditEvent, Context};
 
 /// Credentials of one type about one person, to be issued.
-pub(in crate::provider) struct Order<'a> {
-    pub(in crate::provider) kind: &'a CredentialType,
-    pub(in crate::provider) encoding: Encoding,
-    pub(in crate::provider) subject: &'a str,
+pub(super) struct Order<'a> {
+    pub(super) kind: &'a CredentialType,
+    pub(super) encoding: Encoding,
+    pub(super) subject: &'a str,
     /// A client that the provider has vouched for.
-    pub(in crate::provider) client_id: Option<&'a str>,
+    pub(super) client_id: Option<&'a str>,
     /// One credential is made for each.
-    pub(in crate::provider) holders: &'a [Holder],
+    pub(super) holders: &'a [Holder],
     /// The claims that were consented to. Only those that the type has today count.
-    pub(in crate::provider) claims: &'a [String],
+    pub(super) claims: &'a [String],
     /// The context of the offer that led here.
-    pub(in crate::provider) context: Option<&'a str>,
+    pub(super) context: Option<&'a str>,
     /// Whether the operator has approved it, for a type that needs that.
-    pub(in crate::provider) approved: bool,
-    /// The subject's epoch when this was authorized. `None` if that was just now.
-    pub(in crate::provider) epoch: Option<u64>,
+    pub(super) approved: bool,
+    /// The subject's epoch when this was authorized.
+    pub(super) epoch: u64,
 }
 
 /// The content of an order's credentials.
@@ -37,9 +37,9 @@ pub(super) struct Filling {
     pub(super) release: Option<AuditEvent>,
 }
 
-pub(in crate::provider) struct Issued {
+pub(super) struct Issued {
     /// As JSON: an object for JSON-LD, a string for the rest.
-    pub(in crate::provider) credential: Box<RawValue>,
+    pub(super) credential: Box<RawValue>,
     pub(super) entry: Entry,
 }
 
@@ -118,8 +118,8 @@ async fn from_source(
     Ok(Some(claims))
 }
 
-/// Issues a credential for each holder. Nothing is returned that
-/// a revocation of its subject could not find.
+/// Issues a credential for each holder. Nothing is returned that a revocation of its subject could
+/// not find.
 pub(super) async fn sign(
     cx: &Context,
     order: &Order<'_>,
@@ -142,7 +142,6 @@ pub(super) async fn sign(
             expires_at: Some(expires_at),
             status: Some(entry.position(cx, list_form)),
             schema: kind.schema.clone(),
-            audience: None,
         };
         let credential = securing::credential(cx, &keys, order, draft).await?;
         issued.push(Issued { credential, entry });

@@ -17,6 +17,8 @@ use crate::store::{Item, Pool, StoreError};
 const PAGE_SIZE: usize = 8;
 /// How many pages a revocation gets through before it saves its place.
 const PAGES_AT_ONCE: u64 = 64;
+/// Verifiers allow for clocks that differ, so a credential is revoked a little past its time too.
+const GRACE: u64 = 3600;
 
 /// Stored under the subject.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -58,7 +60,8 @@ enum Attempt {
 impl Provider {
     /// Revokes one credential by its `id` or `jti`. Returns whether it was in force until now.
     ///
-    /// Once this returns, the revocation is stored, and the next status list served shows it.
+    /// Once this returns, the revocation is stored, and the next status list served shows it. An
+    /// id that this issuer did not make is an error.
     pub async fn revoke_credential(&self, credential_id: &str) -> Result<bool, IssuanceError> {
         let entry = Entry::of_credential(&self.0, credential_id).ok_or_else(|| {
             IssuanceError::invalid("that is not the id of a credential from this issuer")
@@ -100,7 +103,7 @@ pub(super) async fn epoch_of(cx: &Context, subject: &str, grant: &Grant) -> Resu
 pub(super) async fn record(
     cx: &Context,
     subject: &str,
-    epoch: Option<u64>,
+    epoch: u64,
     entries: &[Entry],
     expires: u64,
 ) -> Result<bool, StoreError> {
@@ -108,7 +111,7 @@ pub(super) async fn record(
     loop {
         let attempt = cx.store.update(subject, FOR_GOOD, |account| {
             let mut account: Account = account.unwrap_or_default();
-            if epoch.is_some_and(|epoch| epoch != account.epoch) {
+            if epoch != account.epoch {
                 return (None, Attempt::Voided);
             }
             // A full account gains no line until its page is turned, so all who write that page
@@ -137,9 +140,6 @@ pub(super) async fn record(
     }
 }
 
-/// Verifiers allow for clocks that differ, so a credential is revoked a little past its time too.
-const GRACE: u64 = 3600;
-
 /// Every step can be repeated, so a call that fails halfway loses nothing.
 async fn revoke_subject(cx: &Context, subject: &str) -> Result<usize, StoreError> {
     let raise_epoch = cx.store.update(subject, FOR_GOOD, |account| {
@@ -163,13 +163,11 @@ async fn revoke_subject(cx: &Context, subject: &str) -> Result<usize, StoreError
         }
         revoked += revoke_lines(cx, lines).await?;
         let skip_pages = cx.store.update(subject, FOR_GOOD, |now: Option<Account>| {
-            (
-                now.map(|now| Account {
-                    first_page: now.first_page.max(end),
-                    ..now
-                }),
-                (),
-            )
+            let skipped = now.map(|now| Account {
+                first_page: now.first_page.max(end),
+                ..now
+            });
+            (skipped, ())
         });
         skip_pages.await?;
         first = end;

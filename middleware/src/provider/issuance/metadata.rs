@@ -17,8 +17,6 @@ use crate::json::Object;
 use crate::provider::discovery::add_to_list;
 use crate::provider::{Context, jwks};
 
-const BINDING_METHODS: [&str; 5] = ["jwk", "did:jwk", "did:key", "did:web", "did:ebsi"];
-
 /// `/.well-known/openid-credential-issuer`.
 pub(super) fn serve(cx: &Context) -> Response<Bytes> {
     let mut document = Object::default();
@@ -96,7 +94,7 @@ fn configuration(cx: &Context, kind: &CredentialType) -> Value {
     let mut entry = json!({
         "format": kind.format.as_str(),
         "scope": kind.scope(),
-        "cryptographic_binding_methods_supported": BINDING_METHODS,
+        "cryptographic_binding_methods_supported": binding_methods(cx),
         "credential_signing_alg_values_supported": [signature(cx, kind)],
         "proof_types_supported": {"jwt": {
             "proof_signing_alg_values_supported": Algorithm::ALL.map(Algorithm::name),
@@ -130,7 +128,7 @@ fn supported(cx: &Context, kind: &CredentialType) -> Value {
     let mut entry = json!({
         "id": kind.name,
         "types": kind.types(),
-        "cryptographic_binding_methods_supported": ([&BINDING_METHODS[..], &["did"]].concat()),
+        "cryptographic_binding_methods_supported": ([binding_methods(cx), vec!["did".into()]].concat()),
         "cryptographic_suites_supported": [signature(cx, kind)],
     });
     if let Some(contexts) = contexts(kind) {
@@ -162,6 +160,12 @@ fn manifest(cx: &Context, kind: &CredentialType) -> Option<Value> {
         }],
         "format": {kind.format.early_name(): {signatures: [signature(cx, kind)]}},
     }))
+}
+
+fn binding_methods(cx: &Context) -> Vec<String> {
+    let methods = cx.issuance.did_methods.iter();
+    let dids = methods.map(|name| format!("did:{name}"));
+    std::iter::once("jwk".to_owned()).chain(dids).collect()
 }
 
 fn display(kind: &CredentialType) -> Value {

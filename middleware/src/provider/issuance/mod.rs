@@ -9,6 +9,7 @@ pub(super) mod credential_provider;
 mod credential_type;
 mod deferred;
 mod dialect;
+mod display;
 mod endpoint;
 mod error;
 mod grant;
@@ -24,9 +25,10 @@ mod pre_authorized;
 #[cfg(feature = "relying-party")]
 mod presentation;
 mod proof;
-pub(super) mod refusal;
+mod refusal;
 mod request;
-pub(super) mod securing;
+mod routes;
+mod securing;
 mod settings;
 mod signed_key_set;
 mod source;
@@ -37,10 +39,11 @@ use std::time::Duration;
 
 pub(super) use ask::CredentialAsk;
 use bytes::Bytes;
-pub use credential_type::{CredentialDisplay, CredentialType};
+pub use credential_type::CredentialType;
+pub use display::CredentialDisplay;
 pub use error::IssuanceError;
 pub(super) use grant::{Standing, USER_INFO_ITEM, clean_token_request, complete_tokens, establish};
-use http::{HeaderValue, Method, Response, StatusCode, header, request::Parts};
+use http::{HeaderValue, Response, StatusCode, header};
 pub(super) use metadata::extend_discovery;
 pub use notification::Notification;
 pub use offer::{Offer, OfferLink};
@@ -49,6 +52,7 @@ pub(super) use pre_authorized::{
 };
 #[cfg(feature = "relying-party")]
 pub use presentation::PresentationDemand;
+pub(super) use routes::{Route, preflight, serve};
 pub(super) use settings::{Settings, Surroundings};
 pub use signed_key_set::KeySetCertificate;
 pub(super) use signed_key_set::{serve as serve_signed_key_set, vary as vary_key_set};
@@ -56,8 +60,7 @@ pub use source::{CredentialOrder, CredentialSource, Readiness};
 
 use super::Context;
 use super::failure::Failure;
-use super::message::Form;
-use super::route::{self, Endpoint, Issuer};
+use super::route::Issuer;
 pub use crate::credential::protocol::{Dialect, NotificationEvent};
 use crate::fetch::{CachePolicy, Dids, Fetcher};
 use crate::jose::Keys;
@@ -81,26 +84,12 @@ pub(super) struct Issuance {
     pub(super) catalog: catalog::Catalog,
     settings: Settings,
     pub(super) dids: Dids,
+    did_methods: Vec<String>,
     #[cfg(feature = "json-ld")]
     contexts: crate::credential::Contexts,
     indexes: status::Indexes,
     signed_lists: status::SignedLists,
     signed_key_set: signed_key_set::Latest,
-}
-
-/// An endpoint that the layer serves by itself.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Route {
-    Credential,
-    Deferred,
-    Nonce,
-    Notification,
-    Offer,
-    StatusList,
-    Metadata,
-    SdJwtKeys,
-    #[cfg(feature = "json-ld")]
-    DidDocument,
 }
 
 impl Issuance {
@@ -118,10 +107,11 @@ impl Issuance {
             certificate.check(&issuer.url)?;
         }
         if !catalog.is_empty() {
-            add_routes(issuer);
+            routes::add(issuer);
         }
         Ok(Self {
             catalog,
+            did_methods: settings.did_methods()?,
             dids: Dids::new(fetcher, settings.resolver.take(), CachePolicy::new(), clock),
             settings,
             #[cfg(feature = "json-ld")]
@@ -134,96 +124,6 @@ impl Issuance {
 
     pub(super) fn check_keys(&self, keys: &Keys) -> Result<(), ConfigError> {
         self.settings.check_keys(&self.catalog, keys)
-    }
-}
-
-fn add_routes(issuer: &mut Issuer) {
-    let base = issuer.url.path().trim_end_matches('/');
-    let routes = &mut issuer.routes;
-    for (path, route) in [
-        (CREDENTIAL_PATH, Route::Credential),
-        (DEFERRED_PATH, Route::Deferred),
-        (NONCE_PATH, Route::Nonce),
-        (NOTIFICATION_PATH, Route::Notification),
-    ] {
-        routes.add(&format!("{base}{path}"), Endpoint::Issuance(route));
-    }
-    for (path, route) in [
-        (OFFERS_PATH, Route::Offer),
-        (STATUS_PATH, Route::StatusList),
-    ] {
-        routes.add_below(&format!("{base}{path}"), Endpoint::Issuance(route));
-    }
-    for (name, route) in [
-        ("/.well-known/openid-credential-issuer", Route::Metadata),
-        ("/.well-known/jwt-vc-issuer", Route::SdJwtKeys),
-    ] {
-        // The drafts put the name after the issuer's path, and the final texts before it.
-        routes.add(&format!("{base}{name}"), Endpoint::Issuance(route));
-        routes.add(&format!("{name}{base}"), Endpoint::Issuance(route));
-    }
-    #[cfg(feature = "json-ld")]
-    routes.add(
-        &match base {
-            "" => "/.well-known/did.json".to_owned(),
-            base => format!("{base}/did.json"),
-        },
-        Endpoint::Issuance(Route::DidDocument),
-    );
-}
-
-pub(super) async fn serve(
-    cx: &Context,
-    route: Route,
-    head: &Parts,
-    form: &Form,
-) -> Response<Bytes> {
-    let method = route.method();
-    if head.method != method && !(method == Method::GET && head.method == Method::HEAD) {
-        let mut answer = Failure::invalid_request(format_args!("use {method}"))
-            .with_status(StatusCode::METHOD_NOT_ALLOWED)
-            .to_json();
-        if let Ok(allowed) = HeaderValue::try_from(method.as_str()) {
-            answer.headers_mut().insert(header::ALLOW, allowed);
-        }
-        return answer;
-    }
-    let path = route::canonical(head.uri.path());
-    let answer = match route {
-        Route::Credential => endpoint::serve(cx, head, form).await,
-        Route::Deferred => deferred::serve(cx, head, form).await,
-        Route::Nonce => Ok(nonce::serve(cx)),
-        Route::Notification => notification::serve(cx, head, form).await,
-        Route::Offer => offer::serve(cx, &path).await,
-        Route::StatusList => status::serve(cx, &path).await,
-        Route::Metadata => Ok(metadata::serve(cx)),
-        Route::SdJwtKeys => Ok(metadata::serve_sd_jwt_keys(cx)),
-        #[cfg(feature = "json-ld")]
-        Route::DidDocument => json_ld::serve_did_document(cx),
-    };
-    for_any_origin(answer.unwrap_or_else(|failure| access::challenge(&failure)))
-}
-
-/// Answers the CORS preflight of a wallet that runs in a browser.
-pub(super) fn preflight(cx: &Context, head: &Parts) -> Option<Response<Bytes>> {
-    let path = (head.method == Method::OPTIONS).then(|| route::canonical(head.uri.path()))?;
-    let Endpoint::Issuance(_) = cx.issuer.routes.find(&path)? else {
-        return None;
-    };
-    let mut answer = for_any_origin(response::empty(StatusCode::NO_CONTENT));
-    answer.headers_mut().insert(
-        header::ACCESS_CONTROL_ALLOW_HEADERS,
-        HeaderValue::from_static("authorization, content-type, dpop"),
-    );
-    Some(answer)
-}
-
-impl Route {
-    fn method(self) -> Method {
-        match self {
-            Self::Credential | Self::Deferred | Self::Nonce | Self::Notification => Method::POST,
-            _ => Method::GET,
-        }
     }
 }
 

@@ -6,6 +6,7 @@ use super::refusal::{Problem, Refusal};
 use super::request::Body;
 use super::{CredentialOrder, CredentialType};
 use crate::assurance::Record;
+use crate::json::Object;
 use crate::provider::Context;
 use crate::provider::failure::Failure;
 use crate::relying_party::{Challenge, Credential, CredentialOptions, Presentation, Verifier};
@@ -15,6 +16,22 @@ use crate::relying_party::{Challenge, Credential, CredentialOptions, Presentatio
 /// Its audience is the issuer, and its nonce is that of the request's key proof. By itself it
 /// shows that the wallet holds such a credential; [`subject_claim`](Self::subject_claim) and
 /// [`matching`](Self::matching) make sure that it is about the same person.
+///
+/// ```
+/// use claimlayer::credential::Format;
+/// use claimlayer::provider::{CredentialType, MemoryRecords, PresentationDemand, Provider};
+/// use claimlayer::relying_party::Verifier;
+///
+/// let passports = Verifier::builder().trust("https://passports.example").build()?;
+/// let demand = PresentationDemand::new(passports, ["Passport"]).matching(["birthdate"]);
+/// let diploma = CredentialType::new("Diploma", Format::JwtVc).claims(["degree"]);
+/// let issuer = Provider::builder("https://university.example")
+///     .records(MemoryRecords::new())
+///     .credential(diploma.demand_presentation(demand))
+///     .dangerous_throwaway_status_lists();
+/// assert!(issuer.build().is_ok());
+/// # Ok::<(), claimlayer::BoxError>(())
+/// ```
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct PresentationDemand {
@@ -51,12 +68,9 @@ impl PresentationDemand {
 
     /// The text of the request's presentation.
     pub(super) fn find(&self, body: &Body) -> Result<String, Refusal> {
-        let document = || body.0.get::<crate::json::Object>("vp_token");
-        (body
-            .0
-            .get("vp_token")
-            .or_else(|| Some(document()?.to_json())))
-        .ok_or_else(|| {
+        // A JSON-LD presentation comes as an object.
+        let document = || body.0.get::<Object>("vp_token").map(|it| it.to_json());
+        body.0.get("vp_token").or_else(document).ok_or_else(|| {
             Problem::PresentationRequired.because(format!(
                 "send as vp_token a presentation of {}, for this issuer and the proof's nonce",
                 self.types.join(" or ")

@@ -141,12 +141,9 @@ impl Expected<'_> {
 /// The key in `jwk`, or the one that the DID in `kid` lists. With both, as a `did:ebsi` natural
 /// person sends them, the key must be that DID's.
 async fn holder(cx: &Context, header: &Header) -> Result<Holder, Refusal> {
-    let key = (header
-        .jwk
-        .as_ref()
-        .map(|jwk| PublicKey::from_jwk(jwk.get())))
-    .transpose()
-    .map_err(bad)?;
+    let jwk = header.jwk.as_deref();
+    let key = jwk.map(|jwk| PublicKey::from_jwk(jwk.get()));
+    let key = key.transpose().map_err(bad)?;
     let (dids, purpose) = (&cx.issuance.dids, Relationship::Authentication);
     let Some(kid) = header.kid.as_deref().filter(|kid| kid.starts_with("did:")) else {
         return (key.map(Holder::of_key))

@@ -5,7 +5,7 @@ use http::StatusCode;
 use crate::provider::failure::Failure;
 use crate::store::StoreError;
 
-pub(in crate::provider) enum Refusal {
+pub(super) enum Refusal {
     /// Each dialect has its own error code for these.
     Request(Problem, String),
     /// The same in every dialect: a bad token, an outage.
@@ -13,7 +13,7 @@ pub(in crate::provider) enum Refusal {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::provider) enum Problem {
+pub(super) enum Problem {
     Malformed,
     UnknownType,
     UnknownIdentifier,

@@ -17,7 +17,7 @@ use crate::provider::failure::Failure;
 
 /// How a credential is written.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::provider) enum Encoding {
+pub(super) enum Encoding {
     Of(Format),
     /// The `jwt` of OpenID Connect Credential Provider.
     PlainJwt,

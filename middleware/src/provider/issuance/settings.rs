@@ -11,7 +11,7 @@ use super::{
 use crate::ConfigError;
 use crate::assurance::ClaimsRequest;
 use crate::credential::Format;
-use crate::credential::did::DidResolver;
+use crate::credential::did::{self, DidResolver};
 use crate::credential::protocol::USERINFO_TYPE;
 use crate::jose::{Algorithm, Keys};
 use crate::provider::builder::check_scope;
@@ -99,7 +99,8 @@ impl ProviderBuilder {
         self
     }
 
-    /// Resolves holders' DIDs of the methods that are not built in.
+    /// Resolves holders' DIDs of the methods that are not built in. The metadata lists its
+    /// [`methods`](DidResolver::methods).
     pub fn did_resolver(mut self, resolver: impl DidResolver) -> Self {
         self.issuance.resolver = Some(Arc::new(resolver));
         self
@@ -158,6 +159,22 @@ impl Settings {
         }
         self.check_keys(&catalog, around.keys)?;
         Ok(catalog)
+    }
+
+    /// The DID methods by which a holder may be named: the built-in ones, then the resolver's.
+    pub(super) fn did_methods(&self) -> Result<Vec<String>, ConfigError> {
+        let mut methods = Vec::from(did::BUILT_IN_METHODS.map(str::to_owned));
+        for name in self.resolver.iter().flat_map(|it| it.methods()) {
+            if !did::is_method(&name) {
+                return Err(ConfigError::new(format!(
+                    "the DID resolver's method {name:?} must be lower-case letters and digits, such as \"ion\""
+                )));
+            }
+            if !methods.contains(&name) {
+                methods.push(name);
+            }
+        }
+        Ok(methods)
     }
 
     pub(super) fn check_keys(&self, catalog: &Catalog, keys: &Keys) -> Result<(), ConfigError> {

@@ -44,7 +44,8 @@ struct Signed {
 }
 
 impl KeySetCertificate {
-    /// `chain` is PEM, and starts with the certificate whose key `signer` holds.
+    /// `chain` is PEM, and starts with the certificate whose key `signer` holds; otherwise this
+    /// fails. The host name is checked when the provider is built.
     pub fn new(chain: impl AsRef<[u8]>, signer: impl Signer) -> Result<Self, ConfigError> {
         let chain = CertificateDer::pem_slice_iter(chain.as_ref()).collect::<Result<_, _>>();
         let certificate = Self {
@@ -62,7 +63,7 @@ impl KeySetCertificate {
     }
 
     /// How long a signed key set is valid, and so how long a withdrawn key may still be believed.
-    /// The default is 7 days.
+    /// The default is 7 days, and the least is 15 minutes.
     pub fn lifetime(mut self, lifetime: Duration) -> Self {
         self.lifetime = lifetime;
         self

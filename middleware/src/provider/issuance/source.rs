@@ -10,6 +10,30 @@ use super::issue::Order;
 use crate::BoxError;
 
 /// Fills the credentials of one type.
+///
+/// ```
+/// use claimlayer::credential::Format;
+/// use claimlayer::provider::{CredentialOrder, CredentialSource, CredentialType, Provider, Readiness};
+/// use claimlayer::{BoxError, async_trait};
+///
+/// struct Registrar;
+///
+/// #[async_trait]
+/// impl CredentialSource for Registrar {
+///     async fn claims(&self, order: &CredentialOrder<'_>) -> Result<Readiness, BoxError> {
+///         Ok(match order.subject() {
+///             "alice" => Readiness::Ready([("degree".into(), "MSc".into())].into_iter().collect()),
+///             _ => Readiness::Refused("no degree was awarded".into()),
+///         })
+///     }
+/// }
+///
+/// let diploma = CredentialType::new("Diploma", Format::JwtVc).claims(["degree"]).source(Registrar);
+/// let issuer = Provider::builder("https://university.example")
+///     .credential(diploma)
+///     .dangerous_throwaway_status_lists();
+/// assert!(issuer.build().is_ok());
+/// ```
 #[async_trait]
 pub trait CredentialSource: Send + Sync + 'static {
     /// Called for each credential request, and again each time that a wallet asks after a

@@ -15,8 +15,8 @@ use crate::credential::{Draft, Holder, did};
 use crate::jose::{Algorithm, Signer, SigningKey};
 use crate::json::Object;
 
-const V1: &str = contexts::CREDENTIALS_V1;
-const V2: &str = contexts::CREDENTIALS_V2;
+const V1: &str = crate::credential::data_model::CONTEXT_V1;
+const V2: &str = contexts::CONTEXT_V2;
 const TERMS: &str = "https://club.example/terms#";
 const NOW: u64 = 1_800_000_000;
 
@@ -46,7 +46,6 @@ fn draft(claims: &Value) -> Draft {
             index: 7,
         }),
         schema: Some("https://id.example/schemas/identity".into()),
-        audience: None,
     }
 }
 

@@ -1,6 +1,7 @@
 //! OpenID Connect Credential Provider: the holder signs the authorization request, and the
 //! credential comes with the tokens.
 
+mod holder;
 mod request;
 
 use serde::{Deserialize, Serialize};
@@ -8,10 +9,11 @@ use serde_json::value::RawValue;
 use url::form_urlencoded;
 
 pub(in crate::provider) use self::request::take;
-use super::CredentialType;
 use super::issue::{self, Order};
-use super::refusal::Refusal;
+use super::refusal::{Problem, Refusal};
 use super::securing::Encoding;
+use super::source::Presented;
+use super::{CredentialType, ledger};
 use crate::credential::request::WantedClaim;
 use crate::credential::{Format, Holder};
 use crate::jose::{PublicKey, jwe};
@@ -65,12 +67,8 @@ impl HolderRequest {
         policy: &'a ClientPolicy,
     ) -> Option<(&'a CredentialType, impl Iterator<Item = &'a WantedClaim>)> {
         let kind = type_for(cx, policy)?;
-        Some((
-            kind,
-            self.claims
-                .iter()
-                .filter(|claim| kind.claims.contains(&claim.name)),
-        ))
+        let is_held = |claim: &&WantedClaim| kind.claims.contains(&claim.name);
+        Some((kind, self.claims.iter().filter(is_held)))
     }
 
     pub(in crate::provider) async fn issue(
@@ -79,67 +77,60 @@ impl HolderRequest {
         grant: &Grant,
         subject: &str,
     ) -> Result<Delivery, Failure> {
-        let denied = |why: &str| Failure::new("access_denied", why);
-        let allowed = cx
-            .clients
-            .get(&grant.client_id)
-            .and_then(|policy| self.allowed(cx, policy));
-        let (kind, wanted) =
-            allowed.ok_or_else(|| denied("this client is no longer allowed a credential"))?;
+        let policy = cx.clients.get(&grant.client_id);
+        let (kind, wanted) = (policy.and_then(|policy| self.allowed(cx, policy)))
+            .ok_or_else(|| denied("this client is no longer allowed a credential"))?;
         let claims: Vec<_> = wanted
             .map(|claim| claim.name.clone())
             .filter(|name| grant.consented.has(name))
             .collect();
-        let key = PublicKey::from_jwk(&self.jwk).map_err(Failure::server_error)?;
+        let holder = Holder {
+            did: self.did.clone(),
+            key: PublicKey::from_jwk(&self.jwk).map_err(Failure::server_error)?,
+        };
         let order = Order {
             kind,
             encoding: encoding(&self.format)
                 .ok_or_else(|| denied("this credential_format is no longer issued"))?,
             subject,
             client_id: Some(&grant.client_id),
-            holders: &[Holder {
-                did: self.did.clone(),
-                key,
-            }],
+            holders: &[holder],
             claims: &claims,
             context: None,
             approved: false,
-            epoch: Some(super::ledger::epoch_of(cx, subject, grant).await?),
+            epoch: ledger::epoch_of(cx, subject, grant).await?,
         };
-        if claims.is_empty() {
-            return Err(denied(
-                "the person agreed to none of the credential's claims",
-            ));
+        let credential = self.make(cx, &order).await;
+        Ok(Delivery {
+            format: self.format.clone(),
+            data: credential.map_err(|refusal| match refusal {
+                Refusal::Request(_, why) => denied(&why),
+                Refusal::Other(failure) => failure,
+            })?,
+        })
+    }
+
+    async fn make(&self, cx: &Context, order: &Order<'_>) -> Result<Box<RawValue>, Refusal> {
+        let refuse = |why| Err(Problem::Denied.because(why));
+        if order.claims.is_empty() {
+            return refuse("the person agreed to none of the credential's claims");
         }
-        let in_words = |refusal| match refusal {
-            Refusal::Request(_, why) => denied(&why),
-            Refusal::Other(failure) => failure,
+        let Some(mut filling) = issue::fill(cx, order, &Presented::default()).await? else {
+            return refuse(
+                "the credential is not ready, and this flow cannot defer it; use OpenID4VCI",
+            );
         };
-        let filling = issue::fill(cx, &order, &Default::default())
-            .await
-            .map_err(in_words)?;
-        let mut filling = filling.ok_or_else(|| {
-            denied("the credential is not ready, and this flow cannot defer it; use OpenID4VCI")
-        })?;
         for claim in &self.claims {
             if !claim.accepts(filling.claims.get(&claim.name).as_ref()) {
                 filling.claims.remove(&claim.name);
             }
         }
         if filling.claims.is_empty() {
-            return Err(denied(
-                "the person has none of the claims that are asked for",
-            ));
+            return refuse("the person has none of the claims that are asked for");
         }
-        let issued = issue::sign(cx, &order, filling)
-            .await
-            .map_err(in_words)?
-            .pop();
+        let issued = issue::sign(cx, order, filling).await?.pop();
         let issued = issued.ok_or_else(|| Failure::server_error("no credential was made"))?;
-        Ok(Delivery {
-            format: self.format.clone(),
-            data: issued.credential,
-        })
+        Ok(issued.credential)
     }
 }
 
@@ -167,12 +158,10 @@ pub(in crate::provider) fn advertise(cx: &Context, document: &mut Object) {
         &[],
         types(cx).flat_map(|kind| &kind.claims).map(String::as_str),
     );
-    add_to_list(
-        document,
-        "did_methods_supported",
-        &[],
-        ["did:jwk:", "did:key:", "did:web:", "did:ebsi:"],
-    );
+    let methods = cx.issuance.did_methods.iter();
+    let prefixes: Vec<_> = methods.map(|name| format!("did:{name}:")).collect();
+    let prefixes = prefixes.iter().map(String::as_str);
+    add_to_list(document, "did_methods_supported", &[], prefixes);
     add_to_list(document, "scopes_supported", &["openid"], [SCOPE]);
     add_to_list(
         document,
@@ -226,4 +215,8 @@ fn can_sign(cx: &Context, format: &str) -> bool {
         }
         other => other.is_some(),
     }
+}
+
+fn denied(why: &str) -> Failure {
+    Failure::new("access_denied", why)
 }

@@ -3,22 +3,18 @@
 //! The provider cannot verify it, so the layer does, and passes plain parameters on. The signature
 //! proves the holder's key, not who the client is.
 
-use std::fmt::Display;
-
-use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
-use super::{HolderRequest, RESPONSE_TYPE, SCOPE, can_sign, is_on, type_for};
+use super::holder::{self, bad_object};
+use super::{HolderRequest, RESPONSE_TYPE, SCOPE, can_sign, denied, is_on, type_for};
 use crate::assurance::Pointer;
 use crate::credential::Holder;
-use crate::credential::did::{self, DidError, Relationship};
 use crate::credential::request::WantedClaim;
-use crate::jose::{Jws, PublicKey, Registered, secret};
+use crate::jose::{Jws, secret};
 use crate::json::{self, Object};
 use crate::provider::ask::TARGETS;
 use crate::provider::authorization::object_members;
 use crate::provider::failure::Failure;
-use crate::provider::id_token::LEEWAY;
 use crate::provider::{ClientPolicy, Context};
 use crate::web::Params;
 
@@ -106,14 +102,8 @@ fn flatten(params: &mut Params, inner: &Params) {
         .collect();
     plain.drop_repeats();
     if !plain.words("scope").any(|scope| scope == SCOPE) {
-        plain.set(
-            "scope",
-            plain
-                .words("scope")
-                .chain([SCOPE])
-                .collect::<Vec<_>>()
-                .join(" "),
-        );
+        let scopes: Vec<_> = plain.words("scope").chain([SCOPE]).collect();
+        plain.set("scope", scopes.join(" "));
     }
     let mut claims = plain
         .get("claims")
@@ -136,23 +126,17 @@ async fn judge(
     in_redirect: bool,
 ) -> Result<HolderRequest, Failure> {
     let token = token.ok_or_else(|| bad_object("it is missing"))?;
-    let key = verify(
-        cx,
-        token,
-        object,
-        params.get("client_id").unwrap_or_default(),
-    )?;
+    let client_id = params.get("client_id").unwrap_or_default();
+    let key = holder::verify(cx, token, object, client_id)?;
     let kind = type_for(cx, policy)
         .ok_or_else(|| Failure::new("invalid_scope", "this client is allowed no credential"))?;
     if kind.manual_approval {
-        return Err(Failure::new(
-            "access_denied",
+        return Err(denied(
             "this credential needs an approval, and this flow cannot wait for one; use OpenID4VCI",
         ));
     }
     if kind.demanded_types().is_some() {
-        return Err(Failure::new(
-            "access_denied",
+        return Err(denied(
             "this credential needs a presentation, and this flow cannot carry one; use OpenID4VCI",
         ));
     }
@@ -179,7 +163,7 @@ async fn judge(
             "/credential: claims must name at least one claim of the client's credential; see credential_claims_supported",
         ));
     }
-    let Holder { did, key } = holder(cx, object, key).await?;
+    let Holder { did, key } = holder::identify(cx, object, key).await?;
     Ok(HolderRequest {
         did,
         jwk: json::to_string(&key),
@@ -187,51 +171,6 @@ async fn judge(
         claims,
         in_redirect,
     })
-}
-
-fn verify(
-    cx: &Context,
-    token: &str,
-    object: &Object,
-    client_id: &str,
-) -> Result<PublicKey, Failure> {
-    let limit = cx.limits.request_object;
-    if token.len() > limit {
-        return Err(bad_object(format_args!(
-            "it is over the limit of {limit} bytes"
-        )));
-    }
-    let jws = Jws::parse(token).map_err(bad_object)?;
-    if jws.header.typ.is_some()
-        && !jws.header.has_type("jwt")
-        && !jws.header.has_type("oauth-authz-req+jwt")
-    {
-        return Err(bad_object("its typ is that of another kind of token"));
-    }
-    let jwk: &RawValue = object
-        .get("sub_jwk")
-        .ok_or_else(|| bad_object("it has no sub_jwk"))?;
-    let key = PublicKey::from_jwk(jwk.get())
-        .map_err(|cause| bad_object(format_args!("sub_jwk: {cause}")))?;
-    jws.verify_with(&key)
-        .map_err(|_| bad_object("it is not signed by sub_jwk"))?;
-
-    let claims = Registered::parse(jws.payload()).map_err(bad_object)?;
-    claims
-        .check_times(cx.clock.now(), LEEWAY)
-        .map_err(bad_object)?;
-    if claims.iss.is_some_and(|iss| {
-        &*iss != client_id && object.get::<String>("did").as_deref() != Some(&iss)
-    }) {
-        return Err(bad_object("its iss is neither the client_id nor the did"));
-    }
-    if claims
-        .aud
-        .is_some_and(|aud| !aud.contains(cx.issuer.as_str()))
-    {
-        return Err(bad_object("its aud is not this issuer"));
-    }
-    Ok(key)
 }
 
 fn wanted_claims(object: &Object) -> Result<Vec<WantedClaim>, Failure> {
@@ -245,43 +184,4 @@ fn wanted_claims(object: &Object) -> Result<Vec<WantedClaim>, Failure> {
         .map(|(name, json)| WantedClaim::read(name, json, &at.member(name)));
     read.collect::<Result<_, _>>()
         .map_err(Failure::invalid_request)
-}
-
-/// Section 4.1.
-async fn holder(cx: &Context, object: &Object, key: PublicKey) -> Result<Holder, Failure> {
-    let Some(did) = object
-        .get::<Option<String>>("did")
-        .or((!object.has("did")).then_some(None))
-    else {
-        return Err(Failure::new("invalid_did", "did is not a string"));
-    };
-    let Some(did) = did else {
-        return Ok(Holder::of_key(key));
-    };
-    if !did::is_did(&did) || did::did_of(&did) != did {
-        return Err(Failure::new(
-            "invalid_did",
-            "did is not a decentralized identifier",
-        ));
-    }
-    match cx
-        .issuance
-        .dids
-        .confirm(&did, &key, Relationship::Authentication)
-        .await
-    {
-        Ok(()) => Ok(Holder { did, key }),
-        // What went wrong on the way would tell the sender about our network.
-        Err(DidError::Unreachable(_)) => {
-            Err(Failure::new("invalid_did", "the DID cannot be resolved"))
-        }
-        Err(cause) => Err(Failure::new("invalid_did", cause)),
-    }
-}
-
-fn bad_object(cause: impl Display) -> Failure {
-    Failure::new(
-        "invalid_request_object",
-        format_args!("the request object is refused: {cause}"),
-    )
 }

@@ -1,0 +1,134 @@
+//! Making an offer: its code or state, and what that stands for in the store.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Offer, OfferLink, link};
+use crate::jose::secret;
+use crate::provider::issuance::dialect::{Flow, Terms};
+use crate::provider::issuance::grant::Permit;
+use crate::provider::issuance::pre_authorized::{Pin, PreAuthorized};
+use crate::provider::issuance::{CredentialType, IssuanceError, approval, ledger};
+use crate::provider::{Context, Provider};
+use crate::store::{Item, Pool};
+
+/// An offer for the authorization-code flow that only one person may take up, under its state.
+#[derive(Serialize, Deserialize)]
+pub(in crate::provider::issuance) struct PersonalOffer {
+    pub(in crate::provider::issuance) credential: String,
+    pub(in crate::provider::issuance) subject: String,
+    pub(in crate::provider::issuance) epoch: u64,
+    pub(in crate::provider::issuance) context: Option<String>,
+}
+
+impl PersonalOffer {
+    /// Marks its state, so that one that has expired is not taken for an offer to anyone.
+    pub(in crate::provider::issuance) const PREFIX: &str = "personal-";
+}
+
+impl Item for PersonalOffer {
+    const KIND: &'static str = "personal offer";
+    const POOL: Pool = Pool::Kept;
+}
+
+impl Provider {
+    /// Makes an offer. It fails if the credential type is unknown, if the offer's settings do not
+    /// go together, or if the store is down.
+    pub async fn offer(&self, offer: Offer) -> Result<OfferLink, IssuanceError> {
+        let cx = &*self.0;
+        let kind = cx.issuance.catalog.require(&offer.credential)?;
+        offer.check(kind).map_err(IssuanceError::invalid)?;
+        let secret = offer.new_secret();
+        let terms = Terms {
+            issuer: cx.issuer.as_str(),
+            kind,
+            flow: offer.flow(&secret),
+        };
+        let form = offer.dialect.wire().offer(&terms);
+        let form = form.map_err(IssuanceError::invalid)?;
+
+        let pin = offer.pin_digits.map(Pin::random);
+        let digits = pin.as_ref().map(|pin| pin.digits.clone());
+        match &offer.subject {
+            Some(subject) if offer.pre_authorized => {
+                offer.save_code(cx, kind, subject, &secret, pin).await?;
+            }
+            Some(subject) => offer.save_state(cx, subject, &secret).await?,
+            None => {}
+        }
+        let uri = link::uri(cx, &offer, form).await;
+        Ok(OfferLink {
+            uri: uri.map_err(IssuanceError::store)?,
+            pin: digits,
+        })
+    }
+}
+
+impl Offer {
+    /// A pre-authorized code, or the state for a login.
+    fn new_secret(&self) -> String {
+        match self.subject.is_some() && !self.pre_authorized {
+            true => [PersonalOffer::PREFIX, &secret::random()].concat(),
+            false => secret::random(),
+        }
+    }
+
+    fn flow<'a>(&self, secret: &'a str) -> Flow<'a> {
+        match self.pre_authorized {
+            true => Flow::PreAuthorized {
+                code: secret,
+                pin_digits: self.pin_digits,
+            },
+            false => Flow::AuthorizationCode { state: secret },
+        }
+    }
+
+    async fn save_state(
+        &self,
+        cx: &Context,
+        subject: &str,
+        state: &str,
+    ) -> Result<(), IssuanceError> {
+        let epoch = ledger::epoch(cx, subject).await;
+        let offer = PersonalOffer {
+            credential: self.credential.clone(),
+            subject: subject.to_owned(),
+            epoch: epoch.map_err(IssuanceError::store)?,
+            context: self.context.clone(),
+        };
+        let saved = cx.store.put(state, &offer, self.lifetime).await;
+        saved.map_err(IssuanceError::store)
+    }
+
+    async fn save_code(
+        &self,
+        cx: &Context,
+        kind: &CredentialType,
+        subject: &str,
+        code: &str,
+        pin: Option<Pin>,
+    ) -> Result<(), IssuanceError> {
+        let epoch = ledger::epoch(cx, subject).await;
+        let expires = cx.end_of(self.lifetime);
+        let mut offer = PreAuthorized {
+            subject: subject.to_owned(),
+            epoch: epoch.map_err(IssuanceError::store)?,
+            permit: Permit {
+                credential: kind.name.clone(),
+                claims: kind.claims.clone(),
+                context: self.context.clone(),
+                approved: self.manual_approval,
+            },
+            dialect: self.dialect,
+            pin,
+            approval: None,
+            expires,
+        };
+        if self.manual_approval {
+            let opened = approval::request(cx, subject, &kind.name, expires).await;
+            let id = opened.map_err(IssuanceError::store)?;
+            offer.approval = Some(id.ok_or_else(|| IssuanceError::invalid(approval::TOO_MANY))?);
+        }
+        let saved = cx.store.put(code, &offer, self.lifetime).await;
+        saved.map_err(IssuanceError::store)
+    }
+}
