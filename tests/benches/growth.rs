@@ -74,8 +74,8 @@ fn grow<W: FnMut(usize)>(name: &str, count: usize, target: f64, work: impl Fn(us
 fn reading_and_filtering(records: Value, request: Value) -> impl FnMut(usize) {
     let (everything, now) = (Allowance::everything(), SystemTime::now());
     move |_| {
-        let request = VerifiedClaimsRequest::from_json(&request).unwrap();
-        let (records, _) = Record::list(records.clone());
+        let request = VerifiedClaimsRequest::from_value(&request).unwrap();
+        let (records, _) = Record::list_from_value(records.clone());
         let release = request.filter(&records, &everything, now).unwrap();
         black_box(serde_json::to_string(&release).unwrap());
     }

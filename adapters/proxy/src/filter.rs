@@ -48,7 +48,7 @@ impl Filter {
         let request = Input::read(&self.request)?;
         let records = read_records(&Input::read(&self.records)?)?;
         request.json::<IgnoredAny>().map_err(Stop::refused)?;
-        let request = ClaimsRequest::parse(request.text())
+        let request = ClaimsRequest::from_json(request.text())
             .map_err(|cause| Stop::refused(request.fault(cause)))?;
         let now = self.now.unwrap_or_else(SystemTime::now);
         outcome::print(&Released {
@@ -86,7 +86,7 @@ impl Filter {
 /// As when serving, a record that cannot be used does not spoil the others.
 fn read_records(input: &Input) -> Result<Vec<Record>, Stop> {
     let _file = tracing::warn_span!("records", file = input.name()).entered();
-    let (records, errors) = Record::list(input.json()?);
+    let (records, errors) = Record::list_from_value(input.json()?);
     for error in errors {
         tracing::warn!("skipped a record: {error}");
     }

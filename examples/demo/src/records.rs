@@ -21,6 +21,6 @@ pub(crate) fn addresses() -> Result<Records, Error> {
 
 fn read(file: &str) -> Result<Records, Error> {
     let people: BTreeMap<String, Value> = serde_json::from_str(file)?;
-    let read = |(subject, record)| Ok((subject, Record::from_json(record)?));
+    let read = |(subject, record)| Ok((subject, Record::from_value(record)?));
     people.into_iter().map(read).collect()
 }

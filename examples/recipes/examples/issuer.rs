@@ -43,7 +43,7 @@ async fn main() -> Result<(), BoxError> {
 /// Puts the layer around a provider, and gives its URL.
 fn start() -> Result<(String, Provider), BoxError> {
     let port = Port::free()?;
-    let alice = Record::from_json(recipes::record_of("alice").ok_or("no record")?)?;
+    let alice = Record::from_value(recipes::record_of("alice").ok_or("no record")?)?;
     let provider = issuer(port.url(), MemoryRecords::new().with("alice", vec![alice]))?;
     let app = recipes::existing_provider(port.url(), None)?.layer(provider.layer());
     Ok((port.serve(app)?, provider))

@@ -27,7 +27,7 @@ struct KycDatabase;
 impl RecordSource for KycDatabase {
     async fn records(&self, subject: &str) -> Result<Vec<Record>, BoxError> {
         match recipes::record_of(subject) {
-            Some(json) => Ok(vec![Record::from_json(json)?]),
+            Some(json) => Ok(vec![Record::from_value(json)?]),
             None => Ok(Vec::new()),
         }
     }

@@ -33,7 +33,7 @@ struct Order {
 /// The verification service holds the records, and signs only what an order asks for.
 fn service(url: &str) -> Result<Router, BoxError> {
     let service = ClaimsProvider::new(url, Keys::generate_for([Algorithm::ES256])?)?;
-    let alice = [Record::from_json(json!({
+    let alice = [Record::from_value(json!({
         "verification": {"trust_framework": "eidas"},
         "claims": {"given_name": "Alice", "family_name": "Example", "birthdate": "1990-01-31"},
     }))?];

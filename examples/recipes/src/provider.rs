@@ -59,7 +59,7 @@ pub fn start_issuer() -> Result<(String, Provider), BoxError> {
 }
 
 fn knowing_alice(issuer: &str) -> Result<ProviderBuilder, BoxError> {
-    let records = MemoryRecords::new().with("alice", vec![Record::from_json(alices_record())?]);
+    let records = MemoryRecords::new().with("alice", vec![Record::from_value(alices_record())?]);
     let supported = Supported::new().trust_frameworks(["eidas"]);
     Ok(Provider::builder(issuer)
         .records(records)

@@ -6,11 +6,11 @@
 //! use serde_json::json;
 //! use std::time::SystemTime;
 //!
-//! let records = [Record::from_json(json!({
+//! let records = [Record::from_value(json!({
 //!     "verification": {"trust_framework": "eidas", "assurance_level": "high"},
 //!     "claims": {"given_name": "Test", "family_name": "Person", "birthdate": "1990-05-17"},
 //! }))?];
-//! let request = VerifiedClaimsRequest::from_json(&json!({
+//! let request = VerifiedClaimsRequest::from_value(&json!({
 //!     "verification": {"trust_framework": {"value": "eidas"}},
 //!     "claims": {"given_name": null, "birthdate": null},
 //! }))?;

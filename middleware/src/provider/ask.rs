@@ -162,7 +162,7 @@ fn take_verified_claims(cx: &Context, params: &mut Params) -> Result<Ask, Failur
     else {
         return Ok(Ask::default());
     };
-    let request = ClaimsRequest::parse_with(text, &cx.limits.claims);
+    let request = ClaimsRequest::from_json_with(text, &cx.limits.claims);
     match &request {
         Err(_) => params.remove("claims"),
         // A provider whose verified_claims serve as records sends them only when it is asked.

@@ -93,11 +93,11 @@ impl AuditEvent {
         }
     }
 
-    /// The client that received the data. Empty for
+    /// The client that received the data. `None` for
     /// [`Provider::provide_claims`](super::Provider::provide_claims) and for a
     /// pre-authorized offer, which know none.
-    pub fn client_id(&self) -> &str {
-        &self.client_id
+    pub fn client_id(&self) -> Option<&str> {
+        Some(self.client_id.as_str()).filter(|id| !id.is_empty())
     }
 
     /// The resource server that received the data in the client's place, by introspection.
@@ -152,7 +152,7 @@ impl AuditEvent {
             client_id = ?self.client_id,
             resource_server = self.resource_server,
             subject_hash = cx.server_key.tag(&["audit", &self.subject], 12),
-            channel = self.channel.name(),
+            channel = self.channel.as_str(),
             claims = ?self.claims,
             sources = ?self.sources,
             credential = self.credential(),
@@ -161,7 +161,7 @@ impl AuditEvent {
             attachments = self.attachments,
             "released verified claims",
         );
-        metrics::counter!("claimlayer_releases_total", "channel" => self.channel.name())
+        metrics::counter!("claimlayer_releases_total", "channel" => self.channel.as_str())
             .increment(1);
         if let Some(listener) = &cx.on_release {
             listener(self);
@@ -188,7 +188,8 @@ impl Disclosure {
 }
 
 impl Channel {
-    fn name(self) -> &'static str {
+    /// Its word in the audit log and in metrics, such as `id_token`.
+    pub fn as_str(self) -> &'static str {
         match self {
             Self::IdToken => "id_token",
             Self::UserInfo => "userinfo",

@@ -7,8 +7,8 @@ use super::issuance::{self, Issuance};
 use super::route::Issuer;
 use super::upstream::Upstream;
 use super::{
-    AuditEvent, ClientPolicy, ConsentPage, Context, Limits, MemoryRecords, Provider, RecordSource,
-    audit, grant,
+    AuditEvent, ClientPolicy, ConsentPage, Context, MemoryRecords, Provider, ProviderLimits,
+    RecordSource, audit, grant,
 };
 use crate::assurance::{ClaimsRequest, Supported};
 use crate::fetch::{FetchPolicy, Fetcher, HttpClient};
@@ -35,7 +35,7 @@ pub struct ProviderBuilder {
     cooperative_host: bool,
     code_lifetime: Duration,
     grant_lifetime: Duration,
-    limits: Limits,
+    limits: ProviderLimits,
     keys: Option<Keys>,
     store: Option<Arc<dyn Store>>,
     consent_page: Option<Box<dyn ConsentPage>>,
@@ -63,7 +63,7 @@ impl ProviderBuilder {
             cooperative_host: false,
             code_lifetime: Duration::from_secs(60),
             grant_lifetime: Duration::from_secs(30 * 86_400),
-            limits: Limits::new(),
+            limits: ProviderLimits::new(),
             keys: None,
             store: None,
             consent_page: None,
@@ -152,7 +152,7 @@ impl ProviderBuilder {
     }
 
     /// Changes the limits on input.
-    pub fn limits(mut self, limits: Limits) -> Self {
+    pub fn limits(mut self, limits: ProviderLimits) -> Self {
         self.limits = limits;
         self
     }

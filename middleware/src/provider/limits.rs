@@ -5,18 +5,18 @@ use crate::assurance::RequestLimits;
 /// Bounds on what the provider layer reads and keeps. An answer names the limit that was passed.
 #[derive(Clone, Debug)]
 #[must_use]
-pub struct Limits {
+pub struct ProviderLimits {
     pub(super) claims: RequestLimits,
     pub(super) request_object: usize,
     pub(super) request_body: usize,
     pub(super) parameter: usize,
     pub(super) document: usize,
-    pub(super) pending_age: Duration,
+    pub(super) pending_lifetime: Duration,
     pub(super) pending_per_browser: usize,
-    pub(super) patience: Duration,
+    pub(super) records_timeout: Duration,
 }
 
-impl Limits {
+impl ProviderLimits {
     /// The defaults.
     pub fn new() -> Self {
         Self {
@@ -25,9 +25,9 @@ impl Limits {
             request_body: 1 << 20,
             parameter: 4 << 10,
             document: 16 << 20,
-            pending_age: Duration::from_secs(3600),
+            pending_lifetime: Duration::from_secs(3600),
             pending_per_browser: 12,
-            patience: Duration::from_secs(5),
+            records_timeout: Duration::from_secs(5),
         }
     }
 
@@ -38,50 +38,50 @@ impl Limits {
     }
 
     /// The size of a request object. The default is 64 KiB.
-    pub fn request_object_bytes(mut self, bytes: usize) -> Self {
+    pub fn max_request_object_bytes(mut self, bytes: usize) -> Self {
         self.request_object = bytes;
         self
     }
 
     /// The size of `state`, `nonce` and the other parameters that a pending request keeps.
     /// The default is 4 KiB.
-    pub fn parameter_bytes(mut self, bytes: usize) -> Self {
+    pub fn max_parameter_bytes(mut self, bytes: usize) -> Self {
         self.parameter = bytes;
         self
     }
 
     /// The size of a request body that the layer reads. The default is 1 MiB.
-    pub fn request_body_bytes(mut self, bytes: usize) -> Self {
+    pub fn max_request_body_bytes(mut self, bytes: usize) -> Self {
         self.request_body = bytes;
         self
     }
 
     /// The size of a provider's answer that the layer reads, decompressed. The default is 16 MiB.
-    pub fn document_bytes(mut self, bytes: usize) -> Self {
+    pub fn max_document_bytes(mut self, bytes: usize) -> Self {
         self.document = bytes;
         self
     }
 
     /// How long a person may take to log in and consent. The default is an hour.
-    pub fn pending_age(mut self, age: Duration) -> Self {
-        self.pending_age = age;
+    pub fn pending_lifetime(mut self, lifetime: Duration) -> Self {
+        self.pending_lifetime = lifetime;
         self
     }
 
     /// How many logins one browser may have under way; the oldest gives way. The default is 12.
-    pub fn pending_per_browser(mut self, count: usize) -> Self {
+    pub fn max_pending_per_browser(mut self, count: usize) -> Self {
         self.pending_per_browser = count;
         self
     }
 
     /// How long to wait for the record source. The default is 5 seconds.
     pub fn records_timeout(mut self, timeout: Duration) -> Self {
-        self.patience = timeout;
+        self.records_timeout = timeout;
         self
     }
 }
 
-impl Default for Limits {
+impl Default for ProviderLimits {
     fn default() -> Self {
         Self::new()
     }

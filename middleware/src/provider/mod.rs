@@ -7,7 +7,7 @@
 //! use claimlayer::assurance::Record;
 //! use claimlayer::provider::{ClientPolicy, MemoryRecords, Provider};
 //!
-//! let alice = Record::from_json(serde_json::json!({
+//! let alice = Record::from_value(serde_json::json!({
 //!     "verification": {"trust_framework": "eidas"},
 //!     "claims": {"given_name": "Alice", "birthdate": "1990-05-17"},
 //! }))?;
@@ -60,14 +60,14 @@ pub use audit::{AuditEvent, Channel};
 pub use authorization::{HostReport, PendingRequest, PendingRequests};
 pub use builder::ProviderBuilder;
 pub use consent::{ConsentItem, ConsentPage, ConsentPrompt, Language};
-pub use custodian::{HeldCredential, HeldType, Vault};
+pub use custodian::{HeldType, Vault, VaultCredential};
 #[cfg(feature = "relying-party")]
 pub use issuance::PresentationDemand;
 pub use issuance::{
     CredentialDisplay, CredentialOrder, CredentialSource, CredentialType, Dialect, IssuanceError,
     KeySetCertificate, Notification, NotificationEvent, Offer, OfferLink, Readiness,
 };
-pub use limits::Limits;
+pub use limits::ProviderLimits;
 pub use policy::{ClientPolicy, Consent};
 pub use records::{MemoryRecords, RecordSource};
 pub use sources::{ClaimSource, ClaimSources, ClaimsProvider, Delivery, RemoteSource, SourceQuery};
@@ -100,7 +100,7 @@ struct Context {
     cooperative_host: bool,
     code_lifetime: Duration,
     grant_lifetime: Duration,
-    limits: Limits,
+    limits: ProviderLimits,
     keys: RwLock<Arc<Keys>>,
     server_key: ServerKey,
     store: Sealed,

@@ -111,7 +111,7 @@ impl Context {
         what: &str,
         reading: impl Future<Output = Result<T, BoxError>>,
     ) -> Result<T, Failure> {
-        let patience = self.limits.patience;
+        let patience = self.limits.records_timeout;
         let outcome = tokio::time::timeout(patience, reading).await;
         let outcome = outcome
             .unwrap_or_else(|_| Err(format!("no answer within the limit of {patience:?}").into()));
@@ -188,7 +188,7 @@ pub(super) fn remove_provider_claims(claims: &mut Object) -> Option<Box<RawValue
 
 fn provider_records(verified_claims: &RawValue) -> Vec<Record> {
     let (records, faults) =
-        Record::list(serde_json::from_str(verified_claims.get()).unwrap_or_default());
+        Record::list_from_value(serde_json::from_str(verified_claims.get()).unwrap_or_default());
     for fault in faults {
         tracing::warn!(%fault, "skipped a record that the provider sent");
     }

@@ -44,7 +44,7 @@ impl VerifiedElement {
         self.0.content.get_or_init(|| {
             let bare =
                 |_| VerifiedClaims::new(Verification::new(&*self.0.trust_framework), Claims::new());
-            Box::new(VerifiedClaims::from_json(self.to_json()).unwrap_or_else(bare))
+            Box::new(VerifiedClaims::from_value(self.to_json()).unwrap_or_else(bare))
         })
     }
 
@@ -54,7 +54,7 @@ impl VerifiedElement {
             issuer,
             source,
             trust_framework: content.trust_framework().to_owned(),
-            claims: content.claims().to_json(),
+            claims: content.claims().to_map(),
             sent: None,
             content: Box::new(content).into(),
             record: OnceLock::new(),
@@ -83,7 +83,7 @@ impl VerifiedElement {
 
     /// The form that requirements are checked against.
     pub(super) fn record(&self) -> Option<&Record> {
-        let make = || Record::from_json(self.to_json()).ok();
+        let make = || Record::from_value(self.to_json()).ok();
         self.0.record.get_or_init(make).as_ref()
     }
 
@@ -110,7 +110,7 @@ impl VerifiedElement {
 
     fn to_json(&self) -> Value {
         let Some(sent) = &self.0.sent else {
-            return self.content().to_json();
+            return self.content().to_value();
         };
         // JSON that no `Value` holds, such as the number 1e999, is a flaw of the verification.
         let bare = |_| json!({"verification": {"trust_framework": self.0.trust_framework}});

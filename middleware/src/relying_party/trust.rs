@@ -140,7 +140,7 @@ impl TrustedIssuer {
         }
         self.limit_derived_claims(&mut element);
         let issuer = &self.id;
-        let element = VerifiedClaims::from_json(element)
+        let element = VerifiedClaims::from_value(element)
             .inspect_err(|cause| tracing::warn!(issuer, %cause, "ignored verified claims"))
             .ok()?;
         (self.is_trusted_for(element.trust_framework())).then_some(element)

@@ -11,8 +11,8 @@ use crate::support::timing::{medians, row};
 
 pub(crate) fn run() {
     let text = person::record().to_string();
-    let records = [Record::from_json(person::record()).unwrap()];
-    let request = VerifiedClaimsRequest::from_json(&person::request()).unwrap();
+    let records = [Record::from_value(person::record()).unwrap()];
+    let request = VerifiedClaimsRequest::from_value(&person::request()).unwrap();
     let allowance = Allowance::claims(["given_name", "family_name", "birthdate"]).evidence(true);
     let now = SystemTime::now();
     let filter = || {

@@ -67,7 +67,7 @@ async fn provider() -> Provider {
     let app = axum::Router::new().fallback(axum::Json(metadata));
     tokio::spawn(axum::serve(listener, app).into_future());
 
-    let record = Record::from_json(person::record()).unwrap();
+    let record = Record::from_value(person::record()).unwrap();
     let records = (0..=(ROUNDS + 1) * BATCH).fold(MemoryRecords::new(), |records, number| {
         records.with(format!("person-{number}"), [record.clone()])
     });

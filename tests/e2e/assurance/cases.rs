@@ -9,7 +9,7 @@ fn every_labelled_case_gets_its_answer() {
     for case in cases {
         let name = &case["name"];
         if let Some(pointer) = case.get("invalid_at") {
-            let error = VerifiedClaimsRequest::from_json(&case["request"]).unwrap_err();
+            let error = VerifiedClaimsRequest::from_value(&case["request"]).unwrap_err();
             assert_eq!(error.pointer(), pointer, "{name}");
         } else {
             let names = elements(&case["records"]).iter();
@@ -117,7 +117,7 @@ fn a_release_tells_what_it_holds() {
         ),
         asking(json!({}), json!({"given_name": null, "email": null})),
     ]);
-    let request = VerifiedClaimsRequest::from_json(&request).unwrap();
+    let request = VerifiedClaimsRequest::from_value(&request).unwrap();
     let records = records(&[stored("full"), stored("bare")]);
 
     let all = request

@@ -11,7 +11,7 @@ fn explains(
     allowance: Allowance,
     expected: &[(usize, &str, Reason)],
 ) {
-    let request = VerifiedClaimsRequest::from_json(&request).unwrap();
+    let request = VerifiedClaimsRequest::from_value(&request).unwrap();
     let records = records(&names.iter().map(|name| stored(name)).collect::<Vec<_>>());
     let omissions = request.explain(&records, &allowance, now());
     let found: Vec<_> = omissions
@@ -97,7 +97,7 @@ fn results_that_give_way_to_others_are_explained() {
 #[test]
 fn an_explanation_reads_as_a_sentence_without_values() {
     let request = asking(json!({"assurance_level": {"value": "low"}}), json!(null));
-    let request = VerifiedClaimsRequest::from_json(&request).unwrap();
+    let request = VerifiedClaimsRequest::from_value(&request).unwrap();
     assert_eq!(
         request.explain(&records(&[stored("full")]), &Allowance::everything(), now())[0]
             .to_string(),

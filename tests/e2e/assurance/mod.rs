@@ -36,7 +36,7 @@ fn stored(name: &str) -> Value {
 fn records(stored: &[Value]) -> Vec<Record> {
     stored
         .iter()
-        .map(|json| Record::from_json(json.clone()).unwrap())
+        .map(|json| Record::from_value(json.clone()).unwrap())
         .collect()
 }
 
@@ -53,7 +53,7 @@ fn asking(mut verification: Value, claims: Value) -> Value {
 /// What goes on the wire, or `null` for nothing.
 fn released(request: &Value, stored: &[Value], allowance: &Allowance) -> Value {
     let (request, records) = (
-        VerifiedClaimsRequest::from_json(request).unwrap(),
+        VerifiedClaimsRequest::from_value(request).unwrap(),
         records(stored),
     );
     let text = serde_json::to_string(&request.filter(&records, allowance, now())).unwrap();

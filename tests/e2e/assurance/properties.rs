@@ -168,9 +168,9 @@ fn what_requirements_ask_of_a_fitting_record_passes_their_own_check() {
 fn a_flawed_record_always_fits_the_typed_model() {
     for_all(|dice| {
         let record = dice.record();
-        let typed = VerifiedClaims::from_json(record.clone()).unwrap();
-        assert_eq!(VerifiedClaims::from_json(typed.to_json()).unwrap(), typed);
-        typed.to_json() != record
+        let typed = VerifiedClaims::from_value(record.clone()).unwrap();
+        assert_eq!(VerifiedClaims::from_value(typed.to_value()).unwrap(), typed);
+        typed.to_value() != record
     });
 }
 
@@ -180,7 +180,7 @@ fn a_mangled_request_is_filtered_or_refused_with_a_pointer_into_it() {
         let record = dice.record();
         let mut parameter = json!({"id_token": {"verified_claims": dice.request(&record)}});
         dice.mangle(&mut parameter);
-        let parsed = match ClaimsRequest::parse(&parameter.to_string()) {
+        let parsed = match ClaimsRequest::from_json(&parameter.to_string()) {
             Ok(parsed) => parsed,
             Err(error) => {
                 let (parent, _) = error.pointer().rsplit_once('/').unwrap();
@@ -217,7 +217,7 @@ fn any_time_that_meets_a_max_age_meets_a_longer_one() {
         );
         let meets = [0.0, 0.5, 3600.0, 1e12, 1e308].map(|age| {
             let request = asking(json!({"time": {"max_age": age}}), json!(null));
-            let request = VerifiedClaimsRequest::from_json(&request).unwrap();
+            let request = VerifiedClaimsRequest::from_value(&request).unwrap();
             request
                 .filter(&records, &Allowance::everything(), now)
                 .is_some()

@@ -8,7 +8,7 @@ use crate::support::Logs;
 #[test]
 fn a_record_without_a_trust_framework_fails_alone() {
     let broken = json!({"verification": {"trust_framework": 7}, "claims": {"name": "Secret"}});
-    let (records, errors) = Record::list(
+    let (records, errors) = Record::list_from_value(
         json!({"verified_claims": [stored("full"), broken, "Secret", stored("bare")]}),
     );
 
@@ -41,7 +41,7 @@ fn records_come_alone_or_in_arrays_and_bare_or_wrapped() {
         json!({"verified_claims": [one]}),
         one,
     ] {
-        let (records, errors) = Record::list(json);
+        let (records, errors) = Record::list_from_value(json);
         assert_eq!((records.len(), errors), (1, vec![]));
     }
 }
@@ -71,7 +71,9 @@ fn a_lesser_flaw_loses_only_its_own_part_and_is_logged_without_values() {
         "claims": {"given_name": "Test", "nationalities": ["NL"]},
     });
     assert_eq!(
-        VerifiedClaims::from_json(flawed.clone()).unwrap().to_json(),
+        VerifiedClaims::from_value(flawed.clone())
+            .unwrap()
+            .to_value(),
         rest
     );
     assert_eq!(
@@ -138,7 +140,7 @@ fn unknown_members_and_kinds_survive_a_round_trip() {
         "claims": {"name#de": "Test", "place_of_birth": {"country": "NL", "x": 1}, "updated_at": 1},
         "x": true,
     });
-    let element = VerifiedClaims::from_json(json.clone()).unwrap();
+    let element = VerifiedClaims::from_value(json.clone()).unwrap();
     let kinds: Vec<_> = element
         .verification()
         .evidence()
@@ -146,7 +148,7 @@ fn unknown_members_and_kinds_survive_a_round_trip() {
         .map(Evidence::kind)
         .collect();
     assert_eq!(kinds, ["id_document", "vouch"]);
-    assert_eq!(element.to_json(), json);
+    assert_eq!(element.to_value(), json);
 }
 
 #[test]
@@ -165,7 +167,7 @@ fn a_null_access_token_stays_apart_from_an_absent_one() {
         &[record],
         &Allowance::everything(),
     );
-    let element = VerifiedClaims::from_json(answer).unwrap();
+    let element = VerifiedClaims::from_value(answer).unwrap();
     let [Attachment::External(absent), Attachment::External(none)] =
         element.verification().evidence()[0].attachments()
     else {

@@ -26,8 +26,8 @@ fn of_elements(count: usize) -> Value {
 fn has_limit(limits: RequestLimits, request: fn(usize) -> Value, limit: usize, unit: &str) {
     let parse = |json: Value| {
         [
-            ClaimsRequest::parse_with(&json.to_string(), &limits),
-            ClaimsRequest::from_json_with(&json, &limits),
+            ClaimsRequest::from_json_with(&json.to_string(), &limits),
+            ClaimsRequest::from_value_with(&json, &limits),
         ]
     };
     for under in parse(request(limit)) {
@@ -73,7 +73,7 @@ fn each_limit_can_be_adjusted() {
 
 #[test]
 fn nesting_too_deep_for_the_json_parser_names_the_limit_too() {
-    let error = ClaimsRequest::parse(&"[".repeat(60_000)).unwrap_err();
+    let error = ClaimsRequest::from_json(&"[".repeat(60_000)).unwrap_err();
     assert!(error.to_string().contains("limit of 32 levels"), "{error}");
 }
 
@@ -106,12 +106,12 @@ fn a_fault_is_located_from_the_root_of_the_parameter_and_not_quoted() {
             "/userinfo/verified_claims/verification/evidence/0/document_details/type",
         ),
     ] {
-        let error = ClaimsRequest::parse(&json.to_string()).unwrap_err();
+        let error = ClaimsRequest::from_json(&json.to_string()).unwrap_err();
         assert_eq!(error.pointer(), pointer);
         assert!(error.to_string().contains(pointer));
         assert!(!format!("{error} {error:?}").contains("Secret"));
     }
-    let error = ClaimsRequest::parse("{Secret").unwrap_err();
+    let error = ClaimsRequest::from_json("{Secret").unwrap_err();
     assert_eq!(
         error.to_string(),
         "the claims request is not valid JSON (line 1, column 2)"
@@ -120,14 +120,15 @@ fn a_fault_is_located_from_the_root_of_the_parameter_and_not_quoted() {
 
 #[test]
 fn a_parameter_without_verified_claims_asks_for_none() {
-    let request = ClaimsRequest::parse(r#"{"id_token": {"email": 7}, "userinfo": null}"#).unwrap();
+    let request =
+        ClaimsRequest::from_json(r#"{"id_token": {"email": 7}, "userinfo": null}"#).unwrap();
     assert_eq!((request.id_token(), request.userinfo()), (None, None));
 }
 
 #[test]
 fn a_request_lists_what_a_consent_page_must_name() {
     let read = |verification, claims| {
-        VerifiedClaimsRequest::from_json(&asking(verification, claims)).unwrap()
+        VerifiedClaimsRequest::from_value(&asking(verification, claims)).unwrap()
     };
     let plain = read(
         json!({}),
@@ -150,7 +151,7 @@ fn a_request_lists_what_a_consent_page_must_name() {
     let both = plain.and(scans);
     let claims: Vec<_> = both
         .claims()
-        .map(|it| (it.name(), it.purpose(), it.essential()))
+        .map(|it| (it.name(), it.purpose(), it.is_essential()))
         .collect();
     assert_eq!(
         claims,
@@ -163,7 +164,7 @@ fn a_request_lists_what_a_consent_page_must_name() {
 
 #[test]
 fn a_stored_request_reads_back_even_when_joined_past_the_limits() {
-    let one = VerifiedClaimsRequest::from_json(&asking(json!({}), json!({"name": null}))).unwrap();
+    let one = VerifiedClaimsRequest::from_value(&asking(json!({}), json!({"name": null}))).unwrap();
     let many = (0..64).fold(one.clone(), |all, _| all.and(one.clone()));
     for request in [one, many] {
         let stored = serde_json::to_string(&request).unwrap();

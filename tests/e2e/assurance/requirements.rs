@@ -14,7 +14,7 @@ pub(super) fn parameter(needs: &Requirements) -> Value {
 }
 
 pub(super) fn accept(needs: &Requirements, answer: &[Value]) -> Result<Value, Unmet> {
-    let read = |json: &Value| VerifiedClaims::from_json(json.clone()).unwrap();
+    let read = |json: &Value| VerifiedClaims::from_value(json.clone()).unwrap();
     let answer: Vec<_> = answer.iter().map(read).collect();
     needs
         .accept(&answer.iter().collect::<Vec<_>>(), None, now())
@@ -218,7 +218,7 @@ fn a_raw_request_is_sent_as_it_is_and_requires_its_claims() {
         json!({"assurance_process": {"policy": {"value": "gpg45"}}}),
         json!({"birthdate": null, "email": {"essential": false}}),
     );
-    let needs = Requirements::from_request(&VerifiedClaimsRequest::from_json(&raw).unwrap());
+    let needs = Requirements::from_request(&VerifiedClaimsRequest::from_value(&raw).unwrap());
     assert_eq!(
         parameter(&needs),
         json!({"id_token": {"verified_claims": raw}})

@@ -65,7 +65,7 @@ fn every_example_request_on_every_example_record_gives_valid_output() {
     let mut releases = 0;
     for (path, json) in requests {
         let parameter =
-            ClaimsRequest::from_json(&json).unwrap_or_else(|it| panic!("{path:?}: {it}"));
+            ClaimsRequest::from_value(&json).unwrap_or_else(|it| panic!("{path:?}: {it}"));
         let request = parameter.id_token().or(parameter.userinfo()).unwrap();
         for records in records.chunks(1).chain([records.as_slice()]) {
             if let Some(release) = request.filter(records, &Allowance::everything(), now()) {
@@ -113,6 +113,6 @@ fn requirements_write_valid_requests() {
 fn every_example_record_survives_the_typed_model() {
     for record in example_records() {
         let element: VerifiedClaims = serde_json::from_value(record.clone()).unwrap();
-        assert_eq!(element.to_json(), record);
+        assert_eq!(element.to_value(), record);
     }
 }

@@ -35,7 +35,7 @@ impl Both {
         let existing = PlainProvider::new(&issuer)
             .client(Client::confidential("shop", SECRET).redirect_uri(&callback))
             .client(Client::public("app").redirect_uri(&callback));
-        let record = Record::from_json(json!({
+        let record = Record::from_value(json!({
             "verification": {"trust_framework": "eidas"},
             "claims": {"given_name": "Alice", "family_name": "Example", "birthdate": "1990-01-31"},
         }));

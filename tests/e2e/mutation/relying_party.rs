@@ -65,7 +65,7 @@ async fn a_damaged_element_reads_the_same_in_every_way() {
     for (case, mut dice) in cases() {
         let sent: Value = dice.mutate_into(&whole, |it| serde_json::from_slice(&it).ok());
         let token = op.token(json!({"verified_claims": sent}));
-        let expected = VerifiedClaims::from_json(sent.clone()).ok();
+        let expected = VerifiedClaims::from_value(sent.clone()).ok();
         let verify = |options| verifier.verify_id_token(&token, options);
 
         let identity = verify(IdTokenOptions::new()).await.unwrap();
@@ -78,7 +78,7 @@ async fn a_damaged_element_reads_the_same_in_every_way() {
         let required = required.map(|it| it.verified::<Value>().unwrap().unwrap().into_claims());
 
         let accepted = needs.accept(&Vec::from_iter(&expected), None, op.clock.time());
-        let expected_claims = expected.as_ref().map(|it| it.claims().to_json().into());
+        let expected_claims = expected.as_ref().map(|it| it.claims().to_map().into());
         assert_eq!(claims, expected_claims, "case {case}: {sent}");
         assert_eq!(content, expected.as_ref(), "case {case}: {sent}");
         assert_eq!(

@@ -23,8 +23,8 @@ fn is_within_a_second(time: &str, now: SystemTime) -> bool {
         "verification": {"trust_framework": null, "time": {"max_age": 1}},
         "claims": null,
     });
-    let request = VerifiedClaimsRequest::from_json(&request).unwrap();
-    let records = [Record::from_json(record).unwrap()];
+    let request = VerifiedClaimsRequest::from_value(&request).unwrap();
+    let records = [Record::from_value(record).unwrap()];
     (request.filter(&records, &Allowance::everything(), now)).is_some()
 }
 

@@ -8,7 +8,7 @@ use axum::body::{Body, to_bytes};
 use axum::extract::Request;
 use axum::middleware::{Next, from_fn};
 use claimlayer::assurance::Record;
-use claimlayer::provider::{Limits, RecordSource};
+use claimlayer::provider::{ProviderLimits, RecordSource};
 use claimlayer::store::{Key, MemoryStore, Store};
 use claimlayer::{BoxError, async_trait};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -51,7 +51,7 @@ async fn a_store_that_hangs_or_returns_rubbish_costs_no_refresh_token(framework:
 
 async fn a_record_source_that_hangs_costs_no_refresh_token(framework: Framework) {
     let faulty = Faulty::default();
-    let limits = Limits::new().records_timeout(Duration::from_millis(50));
+    let limits = ProviderLimits::new().records_timeout(Duration::from_millis(50));
     let site = Wrapped::configured(framework, Habits::default(), |it| {
         it.records(faulty.clone()).limits(limits)
     })
@@ -249,7 +249,10 @@ impl Faulty {
 impl RecordSource for Faulty {
     async fn records(&self, _: &str) -> Result<Vec<Record>, BoxError> {
         self.suffer(None).await;
-        Ok(vec![Record::from_json(record("Alice-Test", "1990-01-02"))?])
+        Ok(vec![Record::from_value(record(
+            "Alice-Test",
+            "1990-01-02",
+        ))?])
     }
 }
 

@@ -269,7 +269,7 @@ async fn each_release_is_audited_with_names_and_no_values(framework: Framework) 
         let claims: Vec<_> = event.claims().to_vec();
         let summary = format!(
             "{} {} {}",
-            event.client_id(),
+            event.client_id().unwrap(),
             event.subject(),
             claims.join(",")
         );

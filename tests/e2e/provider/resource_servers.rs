@@ -97,7 +97,7 @@ async fn a_named_resource_server_gets_the_claims_and_the_layers_scopes(framework
     assert_eq!(events.len(), 1);
     assert_eq!(
         (events[0].client_id(), events[0].resource_server()),
-        ("app", Some("api"))
+        (Some("app"), Some("api"))
     );
 }
 

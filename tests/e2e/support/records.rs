@@ -26,7 +26,7 @@ impl TestRecords {
     }
 
     pub(crate) fn set(&self, subject: &str, record: Value) {
-        let records = vec![Record::from_json(record).unwrap()];
+        let records = vec![Record::from_value(record).unwrap()];
         self.people.lock().unwrap().insert(subject.into(), records);
     }
 }

@@ -128,7 +128,7 @@ pub(crate) fn usual_provider(issuer: &str) -> ProviderBuilder {
         .supported(supported)
         .client("shop", policy().name("Test Shop").consent(Consent::Granted))
         .client("bank", policy().name("Test Bank").attachments(true))
-        .scope("identity", ClaimsRequest::from_json(&identity).unwrap())
+        .scope("identity", ClaimsRequest::from_value(&identity).unwrap())
 }
 
 /// Made once, since RSA keys are slow to make.

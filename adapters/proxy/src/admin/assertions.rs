@@ -21,7 +21,7 @@ pub(super) async fn sign(mut call: Call<'_>) -> Result<Value, Refusal> {
         return Ok(json!({}));
     }
     let request =
-        VerifiedClaimsRequest::from_json(&query.verified_claims).map_err(Refusal::invalid)?;
+        VerifiedClaimsRequest::from_value(&query.verified_claims).map_err(Refusal::invalid)?;
     let allowance = Allowance::everything();
     let signed = (call.provider).provide_claims(&query.subject, &request, &allowance);
     Ok(match signed.await.map_err(Refusal::unavailable)? {

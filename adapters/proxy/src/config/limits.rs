@@ -28,7 +28,7 @@ pub(crate) struct Limits {
 }
 
 pub(super) fn apply(config: &Config, layer: ProviderBuilder) -> ProviderBuilder {
-    use provider::Limits as Layer;
+    use provider::ProviderLimits as Layer;
     let set = &config.limits;
     let mut claims = RequestLimits::new();
     claims = with(claims, RequestLimits::max_bytes, size(set.claims_bytes));
@@ -42,17 +42,25 @@ pub(super) fn apply(config: &Config, layer: ProviderBuilder) -> ProviderBuilder 
     let mut all = Layer::new().claims(claims);
     all = with(
         all,
-        Layer::request_object_bytes,
+        Layer::max_request_object_bytes,
         size(set.request_object_bytes),
     );
-    all = with(all, Layer::request_body_bytes, size(set.request_body_bytes));
-    all = with(all, Layer::document_bytes, size(set.document_bytes));
     all = with(
         all,
-        Layer::pending_per_browser,
+        Layer::max_request_body_bytes,
+        size(set.request_body_bytes),
+    );
+    all = with(all, Layer::max_document_bytes, size(set.document_bytes));
+    all = with(
+        all,
+        Layer::max_pending_per_browser,
         size(set.pending_per_browser),
     );
-    all = with(all, Layer::pending_age, set.pending_seconds.map(Into::into));
+    all = with(
+        all,
+        Layer::pending_lifetime,
+        set.pending_seconds.map(Into::into),
+    );
     all = with(
         all,
         Layer::records_timeout,

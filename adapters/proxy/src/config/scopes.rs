@@ -21,8 +21,8 @@ pub(super) fn apply(config: &Config, mut layer: ProviderBuilder) -> Result<Provi
     for (name, scope) in &config.scopes {
         let key = format!("scopes.{name}");
         let request = match (&scope.verified_claims, &scope.request) {
-            (Some(names), None) => ClaimsRequest::from_json(&asking_for(names)),
-            (None, Some(request)) => ClaimsRequest::parse(request),
+            (Some(names), None) => ClaimsRequest::from_value(&asking_for(names)),
+            (None, Some(request)) => ClaimsRequest::from_json(request),
             _ => return Err(config.fault(key, "set either verified_claims or request")),
         };
         layer = layer.scope(name, request.map_err(|cause| config.fault(key, cause))?);

@@ -57,7 +57,7 @@ impl People {
             self.skipped += 1;
             return Vec::new();
         };
-        let (mut records, errors) = Record::list(json);
+        let (mut records, errors) = Record::list_from_value(json);
         for error in &errors {
             tracing::warn!("skipped a record: {error}");
         }

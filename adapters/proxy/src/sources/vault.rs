@@ -1,7 +1,7 @@
 //! One person's credentials, each with its holder's key.
 
 use claimlayer::jose::SigningKey;
-use claimlayer::provider::{HeldCredential, Vault};
+use claimlayer::provider::{Vault, VaultCredential};
 use claimlayer::{BoxError, async_trait};
 use serde::Deserialize;
 use serde_json::value::RawValue;
@@ -10,7 +10,7 @@ use super::Lookup;
 
 #[derive(Clone, Deserialize)]
 #[serde(try_from = "Entry")]
-pub(crate) struct Held(HeldCredential);
+pub(crate) struct Held(VaultCredential);
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -23,7 +23,7 @@ struct Entry {
 
 #[async_trait]
 impl Vault for Lookup<Vec<Held>> {
-    async fn credentials(&self, subject: &str) -> Result<Vec<HeldCredential>, BoxError> {
+    async fn credentials(&self, subject: &str) -> Result<Vec<VaultCredential>, BoxError> {
         let found = self.find(subject, None).await?;
         Ok(found.into_iter().map(|Held(held)| held).collect())
     }
@@ -35,8 +35,8 @@ impl TryFrom<Entry> for Held {
     fn try_from(entry: Entry) -> Result<Self, String> {
         let json = entry.credential.get();
         let held = match serde_json::from_str::<String>(json) {
-            Ok(token) => HeldCredential::new(token),
-            Err(_) if json.starts_with('{') => HeldCredential::new(json),
+            Ok(token) => VaultCredential::new(token),
+            Err(_) if json.starts_with('{') => VaultCredential::new(json),
             Err(_) => {
                 return Err("credential must be a token in a string, or a JSON-LD object".into());
             }

@@ -53,7 +53,7 @@ pub(super) fn element(element: &VerifiedElement) -> Value {
     let mut shown = Map::new();
     shown.insert("issuer".to_owned(), json!(element.issuer()));
     shown.insert("source".to_owned(), report::source(element.source()));
-    if let Value::Object(content) = element.content().to_json() {
+    if let Value::Object(content) = element.content().to_value() {
         // The token's own members must not stand in for the two above.
         for name in ["verification", "claims"] {
             shown.extend(

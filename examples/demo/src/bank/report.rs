@@ -48,7 +48,7 @@ impl Report {
                 None => withheld.push(Withheld::new(claim, on_record.contains(claim))),
             }
         }
-        let describe = |it: &VerifiedElement| json!({"issuer": it.issuer(), "source": it.source(), "verified_claims": it.content().to_json()});
+        let describe = |it: &VerifiedElement| json!({"issuer": it.issuer(), "source": it.source(), "verified_claims": it.content().to_value()});
         Ok(Self {
             received,
             withheld,
@@ -62,7 +62,7 @@ impl Received {
     fn from(sites: &Sites, element: &VerifiedElement, claim: &'static str) -> Option<Self> {
         Some(Self {
             label: wording::label(claim),
-            value: wording::text(element.content().claims().to_json().get(claim)?),
+            value: wording::text(element.content().claims().to_map().get(claim)?),
             issuer: sites.name_of(element.issuer()).to_owned(),
             way: match element.source() {
                 Source::IdToken => "in the ID token",

@@ -77,7 +77,7 @@ structure! {
 
 impl Claims {
     /// Every claim, by its name.
-    pub fn to_json(&self) -> Map<String, Value> {
+    pub fn to_map(&self) -> Map<String, Value> {
         match serde_json::to_value(self) {
             Ok(Value::Object(claims)) => claims,
             _ => Map::new(),

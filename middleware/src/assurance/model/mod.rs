@@ -36,7 +36,7 @@ pub use verification::{
 ///     Verification::new("eidas").with_evidence(passport),
 ///     Claims::new().with_given_name("Test").with_nationality("NL"),
 /// );
-/// assert_eq!(element.to_json()["verification"]["evidence"][0]["type"], "document");
+/// assert_eq!(element.to_value()["verification"]["evidence"][0]["type"], "document");
 /// assert_eq!(Record::try_from(element)?.trust_framework(), "eidas");
 /// # Ok::<(), claimlayer::assurance::RecordError>(())
 /// ```
@@ -64,7 +64,7 @@ impl VerifiedClaims {
     /// # Errors
     ///
     /// When it is not an object or has no `verification.trust_framework`.
-    pub fn from_json(mut json: Value) -> Result<Self, RecordError> {
+    pub fn from_value(mut json: Value) -> Result<Self, RecordError> {
         flaws::conform(&mut json, &Pointer::Root)?;
         let mut other = json.as_object_mut().map(std::mem::take).unwrap_or_default();
         Ok(Self {
@@ -75,7 +75,7 @@ impl VerifiedClaims {
     }
 
     /// The element as JSON.
-    pub fn to_json(&self) -> Value {
+    pub fn to_value(&self) -> Value {
         // Only a map with keys that are not strings could fail, and the model has none.
         serde_json::to_value(self).unwrap_or_default()
     }
@@ -107,7 +107,7 @@ fn take<T: serde::de::DeserializeOwned>(
 
 impl<'de> Deserialize<'de> for VerifiedClaims {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Self::from_json(Value::deserialize(deserializer)?).map_err(serde::de::Error::custom)
+        Self::from_value(Value::deserialize(deserializer)?).map_err(serde::de::Error::custom)
     }
 }
 

@@ -27,13 +27,13 @@ impl Record {
     /// # Errors
     ///
     /// When it is not an object or has no `verification.trust_framework`.
-    pub fn from_json(json: Value) -> Result<Self, RecordError> {
+    pub fn from_value(json: Value) -> Result<Self, RecordError> {
         Self::read(json, &Pointer::Root)
     }
 
     /// Reads one record or an array of them, bare or under `verified_claims`. A record that cannot
     /// be read does not affect the others. `null` holds no record.
-    pub fn list(mut json: Value) -> (Vec<Self>, Vec<RecordError>) {
+    pub fn list_from_value(mut json: Value) -> (Vec<Self>, Vec<RecordError>) {
         let (json, at) = match json.get_mut("verified_claims") {
             Some(inner) => (inner.take(), Pointer::Root.member("verified_claims")),
             None => (json, Pointer::Root),
@@ -85,7 +85,7 @@ impl TryFrom<&VerifiedClaims> for Record {
     type Error = RecordError;
 
     fn try_from(element: &VerifiedClaims) -> Result<Self, RecordError> {
-        Self::from_json(element.to_json())
+        Self::from_value(element.to_value())
     }
 }
 
@@ -99,7 +99,7 @@ impl TryFrom<VerifiedClaims> for Record {
 
 impl<'de> Deserialize<'de> for Record {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Self::from_json(Value::deserialize(deserializer)?).map_err(serde::de::Error::custom)
+        Self::from_value(Value::deserialize(deserializer)?).map_err(serde::de::Error::custom)
     }
 }
 

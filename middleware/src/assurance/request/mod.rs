@@ -26,22 +26,25 @@ pub struct ClaimsRequest {
 
 impl ClaimsRequest {
     /// Parses the parameter's text, within the default limits.
-    pub fn parse(parameter: &str) -> Result<Self, RequestError> {
-        Self::parse_with(parameter, &RequestLimits::default())
+    pub fn from_json(parameter: &str) -> Result<Self, RequestError> {
+        Self::from_json_with(parameter, &RequestLimits::default())
     }
 
     /// Parses the parameter's text, within `limits`.
-    pub fn parse_with(parameter: &str, limits: &RequestLimits) -> Result<Self, RequestError> {
+    pub fn from_json_with(parameter: &str, limits: &RequestLimits) -> Result<Self, RequestError> {
         Self::read(&limits.parse(parameter)?, limits)
     }
 
     /// Reads a parameter that is already JSON, as in a request object, within the default limits.
-    pub fn from_json(parameter: &Value) -> Result<Self, RequestError> {
-        Self::from_json_with(parameter, &RequestLimits::default())
+    pub fn from_value(parameter: &Value) -> Result<Self, RequestError> {
+        Self::from_value_with(parameter, &RequestLimits::default())
     }
 
     /// Reads a parameter that is already JSON, within `limits`.
-    pub fn from_json_with(parameter: &Value, limits: &RequestLimits) -> Result<Self, RequestError> {
+    pub fn from_value_with(
+        parameter: &Value,
+        limits: &RequestLimits,
+    ) -> Result<Self, RequestError> {
         limits.admit(parameter)?;
         Self::read(parameter, limits)
     }
@@ -89,7 +92,7 @@ pub struct VerifiedClaimsRequest {
 
 impl VerifiedClaimsRequest {
     /// Reads a request, within the default limits.
-    pub fn from_json(request: &Value) -> Result<Self, RequestError> {
+    pub fn from_value(request: &Value) -> Result<Self, RequestError> {
         let limits = RequestLimits::default();
         limits.admit(request)?;
         Self::read(request, &Pointer::Root, &limits)
@@ -232,7 +235,7 @@ impl<'a> RequestedClaim<'a> {
     }
 
     /// Whether the client marked it essential. That does not change what is released.
-    pub fn essential(&self) -> bool {
+    pub fn is_essential(&self) -> bool {
         self.essential
     }
 }

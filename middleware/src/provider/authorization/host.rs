@@ -153,7 +153,7 @@ impl HostReport {
         self.record_consent(cx, &mut pending);
         let Some(code) = self.code else {
             cx.store
-                .put(&ticket.secret, &pending, cx.limits.pending_age)
+                .put(&ticket.secret, &pending, cx.limits.pending_lifetime)
                 .await?;
             return Ok(None);
         };

@@ -242,7 +242,7 @@ async fn pass_on(cx: &Context, ticket: &Ticket, mut pending: Pending, answer: Pa
 async fn park(cx: &Context, ticket: &Ticket, pending: &Pending, answer: &Params) -> Next {
     match cx
         .store
-        .put(&ticket.secret, pending, cx.limits.pending_age)
+        .put(&ticket.secret, pending, cx.limits.pending_lifetime)
         .await
     {
         Ok(()) => Next::Page(consent::address(cx, ticket)),

@@ -84,7 +84,7 @@ impl Ticket {
     }
 
     pub(super) fn set(&self, cx: &Context, headers: &mut HeaderMap) {
-        self.write(cx, headers, &self.secret, cx.limits.pending_age);
+        self.write(cx, headers, &self.secret, cx.limits.pending_lifetime);
     }
 
     pub(in crate::provider) fn unset(&self, cx: &Context, headers: &mut HeaderMap) {

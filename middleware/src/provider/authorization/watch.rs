@@ -81,7 +81,7 @@ impl Watch {
             secret,
         };
         cx.store
-            .put(&ticket.secret, pending, cx.limits.pending_age)
+            .put(&ticket.secret, pending, cx.limits.pending_lifetime)
             .await?;
         sighting::guard(&cx, pending);
         self.opened = Some(ticket.id.clone());

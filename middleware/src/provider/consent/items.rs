@@ -185,7 +185,13 @@ fn offered(cx: &Context, policy: &ClientPolicy, ask: &Ask, words: &Words<'_>) ->
             else {
                 continue;
             };
-            offer(&mut claims, words, name, claim.essential(), claim.purpose());
+            offer(
+                &mut claims,
+                words,
+                name,
+                claim.is_essential(),
+                claim.purpose(),
+            );
         }
         evidence |= policy.evidence && request.asks_for_evidence();
         attachments |= policy.attachments && request.asks_for_attachments();

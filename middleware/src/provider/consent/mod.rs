@@ -103,7 +103,7 @@ impl Visit<'_> {
             held.cookies = Some(cookies.clone());
             held.change_mark.clone_from(change_mark);
             cx.store
-                .put(&ticket.secret, &pending, cx.limits.pending_age)
+                .put(&ticket.secret, &pending, cx.limits.pending_lifetime)
                 .await?;
         }
         page::render(
@@ -169,7 +169,7 @@ impl Visit<'_> {
             decision: cookies.map(|cookies| (consented, cookies)),
         });
         cx.store
-            .put(&self.ticket.secret, &pending, cx.limits.pending_age)
+            .put(&self.ticket.secret, &pending, cx.limits.pending_lifetime)
             .await?;
         let mut again = cx
             .upstream

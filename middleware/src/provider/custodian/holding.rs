@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde_json::{Map, Value};
 
-use super::HeldCredential;
+use super::VaultCredential;
 use crate::clock::since_epoch;
 use crate::credential::did::{self, Relationship};
 use crate::credential::{Fault, Format, Unverified, sd_jwt};
@@ -68,7 +68,7 @@ pub(super) struct Shown {
 
 impl Holding {
     /// `None` if it is unreadable or not valid now.
-    pub(super) async fn read(cx: &Context, held: HeldCredential) -> Option<Self> {
+    pub(super) async fn read(cx: &Context, held: VaultCredential) -> Option<Self> {
         let credential = Unverified::parse(&held.text).inspect_err(skipped).ok()?;
         let now = since_epoch(cx.clock.now()).as_secs_f64();
         let leeway = crate::provider::id_token::LEEWAY.as_secs_f64();

@@ -18,7 +18,7 @@ use holding::Holding;
 pub(super) use offer::{ITEM_PREFIX, Offer, offers};
 pub use settings::HeldType;
 pub(super) use settings::{Policy, Settings, advertise};
-pub use vault::{HeldCredential, Vault};
+pub use vault::{Vault, VaultCredential};
 
 use super::failure::Failure;
 use super::sources::{Cleared, Occasion};

@@ -12,12 +12,12 @@ pub trait Vault: Send + Sync + 'static {
     /// The credentials of the person whom the provider calls `subject`, the preferred ones first.
     ///
     /// An error means that the vault is down, and gives `temporarily_unavailable`.
-    async fn credentials(&self, subject: &str) -> Result<Vec<HeldCredential>, BoxError>;
+    async fn credentials(&self, subject: &str) -> Result<Vec<VaultCredential>, BoxError>;
 }
 
 #[async_trait]
 impl<V: Vault + ?Sized> Vault for Arc<V> {
-    async fn credentials(&self, subject: &str) -> Result<Vec<HeldCredential>, BoxError> {
+    async fn credentials(&self, subject: &str) -> Result<Vec<VaultCredential>, BoxError> {
         (**self).credentials(subject).await
     }
 }
@@ -25,12 +25,12 @@ impl<V: Vault + ?Sized> Vault for Arc<V> {
 /// A credential that another party issued to a person.
 #[derive(Clone)]
 #[must_use]
-pub struct HeldCredential {
+pub struct VaultCredential {
     pub(super) text: String,
     pub(super) key: Option<Arc<dyn Signer>>,
 }
 
-impl HeldCredential {
+impl VaultCredential {
     /// A JWT, an SD-JWT with all its disclosures, or the text of a JSON-LD document.
     pub fn new(credential: impl AsRef<str>) -> Self {
         Self {
@@ -46,8 +46,8 @@ impl HeldCredential {
     }
 }
 
-impl fmt::Debug for HeldCredential {
+impl fmt::Debug for VaultCredential {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("HeldCredential").finish_non_exhaustive()
+        f.debug_struct("VaultCredential").finish_non_exhaustive()
     }
 }

@@ -30,11 +30,11 @@ pub(super) const TYPE: &str = "provided-claims+jwt";
 ///
 /// # #[tokio::main(flavor = "current_thread")] async fn main() -> Result<(), claimlayer::BoxError> {
 /// let service = ClaimsProvider::new("https://kyc.example", Keys::generate_for([Algorithm::ES256])?)?;
-/// let records = [Record::from_json(json!({
+/// let records = [Record::from_value(json!({
 ///     "verification": {"trust_framework": "eidas"},
 ///     "claims": {"given_name": "Test", "birthdate": "1990-05-17"},
 /// }))?];
-/// let request = VerifiedClaimsRequest::from_json(&json!({
+/// let request = VerifiedClaimsRequest::from_value(&json!({
 ///     "verification": {"trust_framework": null},
 ///     "claims": {"birthdate": null},
 /// }))?;

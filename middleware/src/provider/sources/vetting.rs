@@ -128,7 +128,7 @@ impl Terms<'_> {
             return Err(MALFORMED);
         }
         for element in held {
-            let record = [Record::from_json(element.clone()).map_err(|_| MALFORMED)?];
+            let record = [Record::from_value(element.clone()).map_err(|_| MALFORMED)?];
             let released = (request.filter(&record, allowance, self.now))
                 .filter(|released| elements(released).contains(element))
                 .ok_or(Withheld::HoldsMore)?;

@@ -27,7 +27,7 @@ impl Requirements {
         self.check_credentials(&[])?;
         let records = (elements.iter()).map(|element| Record::try_from(*element).ok());
         let chosen = self.check(records, acr, now)?;
-        let sent: Vec<_> = elements.iter().map(|it| it.claims().to_json()).collect();
+        let sent: Vec<_> = elements.iter().map(|it| it.claims().to_map()).collect();
         Ok(self.asked_claims(&chosen, |index| sent.get(index)))
     }
 

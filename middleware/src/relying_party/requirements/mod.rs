@@ -35,7 +35,7 @@ pub use evidence::EvidenceFilter;
 /// let needs = Requirements::new().trust_framework("eidas").claims(["given_name", "birthdate"]);
 /// assert!(needs.claims_parameter().contains(r#""trust_framework":{"value":"eidas"}"#));
 ///
-/// let answer = VerifiedClaims::from_json(json!({
+/// let answer = VerifiedClaims::from_value(json!({
 ///     "verification": {"trust_framework": "eidas"},
 ///     "claims": {"given_name": "Test"},
 /// }))?;
@@ -324,7 +324,7 @@ impl Needs {
             ));
         }
         self.parts()
-            .map(|part| VerifiedClaimsRequest::from_json(&part.element))
+            .map(|part| VerifiedClaimsRequest::from_value(&part.element))
             .collect::<Result<_, _>>()
             .map_err(|error| ConfigError::new(format!("the requirements are invalid: {error}")))
     }

@@ -142,7 +142,7 @@ fn elements(
     if !believed.is_empty() {
         return Ok(believed);
     }
-    Err(match VerifiedClaims::from_json(first) {
+    Err(match VerifiedClaims::from_value(first) {
         Err(cause) => VerifyError::new(ErrorKind::Malformed, cause.to_string()),
         Ok(_) => {
             let message = "its issuer is not trusted for that trust framework";

@@ -166,7 +166,7 @@ impl Assignment {
 
     fn look_at(&mut self, look_ahead: &Value) {
         self.verified_claims = true;
-        match VerifiedClaimsRequest::from_json(look_ahead) {
+        match VerifiedClaimsRequest::from_value(look_ahead) {
             Ok(look_ahead) => self.look_ahead = Some(look_ahead),
             Err(cause) => {
                 let message = format!("its entry in _claim_names is not a request: {cause}");

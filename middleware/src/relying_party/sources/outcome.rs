@@ -148,7 +148,7 @@ impl Sourced {
             (
                 it.issuer().to_owned(),
                 it.source().clone(),
-                it.content().to_json(),
+                it.content().to_value(),
             )
         };
         SavedSources {

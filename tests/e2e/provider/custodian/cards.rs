@@ -5,7 +5,7 @@ use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use claimlayer::credential::did::did_key;
 use claimlayer::jose::{Algorithm, Signer, SigningKey};
-use claimlayer::provider::HeldCredential;
+use claimlayer::provider::VaultCredential;
 use serde_json::{Value, json};
 
 pub(super) const CARD_IRI: &str = "https://vocabulary.example/card#Card";
@@ -27,7 +27,7 @@ impl Cards {
     }
 
     /// One card in each format, with Alice's claims.
-    pub(super) async fn all(&self) -> [HeldCredential; 3] {
+    pub(super) async fn all(&self) -> [VaultCredential; 3] {
         let texts = [
             self.jwt(|_| {}).await,
             self.json_ld(|_| {}).await,
@@ -36,8 +36,8 @@ impl Cards {
         texts.map(|text| self.held(&text))
     }
 
-    pub(super) fn held(&self, text: &str) -> HeldCredential {
-        HeldCredential::new(text).holder_key(self.holder.clone())
+    pub(super) fn held(&self, text: &str) -> VaultCredential {
+        VaultCredential::new(text).holder_key(self.holder.clone())
     }
 
     /// `edit` gets the `vc` member.

@@ -140,7 +140,7 @@ async fn a_vault_or_signer_that_is_down_costs_no_refresh_token(framework: Framew
     let it = Custodian::start(framework, policy(&[VpLdp])).await;
     let signer = Switch::default();
     let key = RemoteKey(it.cards.holder.clone(), signer.clone());
-    it.hold([HeldCredential::new(it.cards.json_ld(|_| {}).await).holder_key(key)]);
+    it.hold([VaultCredential::new(it.cards.json_ld(|_| {}).await).holder_key(key)]);
     let request = it.request(wanting(PRESENTATION, "Card", Value::Null));
     let tokens = it.log_in(&request).await;
 

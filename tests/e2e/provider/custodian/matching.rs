@@ -113,7 +113,7 @@ async fn a_constraint_meets_only_what_may_leave(framework: Framework) {
 async fn a_bare_credential_never_answers_a_request_for_a_presentation(framework: Framework) {
     let it = Custodian::start(framework, policy(&[VcJwt, VcLdp, SdJwt])).await;
     let texts = [it.cards.jwt(|_| {}).await, it.cards.sd_jwt(|_| {}).await];
-    it.hold(texts.map(HeldCredential::new));
+    it.hold(texts.map(VaultCredential::new));
 
     assert_eq!(
         it.shown_for(wanting(PRESENTATION, "Card", whole_card()))

@@ -12,7 +12,7 @@ use cards::{CARD_IRI, Cards, alices_card};
 use claimlayer::credential::SourceFormat::{self, SdJwt, VcJwt, VcLdp, VpJwt, VpLdp};
 use claimlayer::fetch::FetchPolicy;
 use claimlayer::provider::{
-    AuditEvent, ClientPolicy, Consent, Delivery, HeldCredential, HeldType, Vault,
+    AuditEvent, ClientPolicy, Consent, Delivery, HeldType, Vault, VaultCredential,
 };
 use claimlayer::relying_party::{Challenge, CredentialOptions, Verifier};
 use claimlayer::{BoxError, async_trait};
@@ -27,12 +27,12 @@ const CREDENTIAL: &str = "verifiable_credential";
 #[derive(Clone, Default)]
 struct TestVault {
     switch: Switch,
-    held: Arc<Mutex<Vec<HeldCredential>>>,
+    held: Arc<Mutex<Vec<VaultCredential>>>,
 }
 
 #[async_trait]
 impl Vault for TestVault {
-    async fn credentials(&self, subject: &str) -> Result<Vec<HeldCredential>, BoxError> {
+    async fn credentials(&self, subject: &str) -> Result<Vec<VaultCredential>, BoxError> {
         self.switch.pass()?;
         let held = self.held.lock().unwrap().clone();
         Ok(held.into_iter().filter(|_| subject == "alice").collect())
@@ -74,7 +74,7 @@ impl Custodian {
         custodian
     }
 
-    fn hold(&self, credentials: impl IntoIterator<Item = HeldCredential>) {
+    fn hold(&self, credentials: impl IntoIterator<Item = VaultCredential>) {
         *self.vault.held.lock().unwrap() = credentials.into_iter().collect();
     }
 

@@ -12,7 +12,7 @@ struct VerificationService(ClaimsProvider);
 #[async_trait]
 impl ClaimSources for VerificationService {
     async fn sources(&self, query: &SourceQuery) -> Result<Vec<ClaimSource>, BoxError> {
-        let records = [Record::from_json(record("Alice-Test", "1990-01-02"))?];
+        let records = [Record::from_value(record("Alice-Test", "1990-01-02"))?];
         let (request, all) = (query.verified_claims().unwrap(), Allowance::everything());
         let jwt = self.0.provide("case-17", &records, request, &all).await?;
         Ok(Vec::from_iter(

@@ -45,7 +45,7 @@ async fn look_ahead_describes_released_sources_by_names_alone(framework: Framewo
         "claims": {"given_name": null},
     }});
     assert_eq!(tokens.claims["_claim_names"]["verified_claims"], described);
-    claimlayer::assurance::VerifiedClaimsRequest::from_json(&described["kyc"]).unwrap();
+    claimlayer::assurance::VerifiedClaimsRequest::from_value(&described["kyc"]).unwrap();
 }
 
 async fn the_providers_own_sources_stay_but_for_its_verified_claims(framework: Framework) {
