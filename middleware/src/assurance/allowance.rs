@@ -5,6 +5,12 @@ use super::names::{self, base_name};
 /// What may be seen: a client's allow-list, narrowed by consent.
 ///
 /// Whatever it hides counts as absent, so a constraint cannot probe it.
+///
+/// ```
+/// let allowance = claimlayer::assurance::Allowance::claims(["family_name"]).evidence(true);
+/// assert!(allowance.allows_claim("family_name#ja"));
+/// assert!(!allowance.allows_claim("birthdate"));
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Allowance {
     /// Folded and sorted; `None` allows every claim.

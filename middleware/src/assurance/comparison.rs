@@ -39,18 +39,12 @@ pub(super) fn last_second(text: &str) -> Option<i64> {
         return None;
     }
     let end_of = |date: civil::Date| seconds(date.at(23, 59, 59, 0));
-    match rest.len() {
-        0 => return Some(end_of(civil::Date::new(year.parse().ok()?, 12, 31).ok()?)),
-        _ if !rest.starts_with('-') => return None,
-        3 => {
-            return Some(end_of(
-                format!("{text}-01")
-                    .parse::<civil::Date>()
-                    .ok()?
-                    .last_of_month(),
-            ));
-        }
-        _ => {}
+    if rest.is_empty() {
+        return Some(end_of(civil::Date::new(year.parse().ok()?, 12, 31).ok()?));
+    }
+    if rest.strip_prefix('-')?.len() == "12".len() {
+        let first: civil::Date = format!("{text}-01").parse().ok()?;
+        return Some(end_of(first.last_of_month()));
     }
 
     let pieces = Pieces::parse(text).ok()?;
@@ -58,10 +52,9 @@ pub(super) fn last_second(text: &str) -> Option<i64> {
         return Some(end_of(pieces.date()));
     };
     let clock = text.bytes().skip("2000-01-01T".len());
-    let covered = match clock
-        .take_while(|byte| byte.is_ascii_digit() || *byte == b':')
-        .count()
-    {
+    let clock = clock.take_while(|byte| byte.is_ascii_digit() || *byte == b':');
+    // An hour, a minute (with or without its colon), or a second.
+    let covered = match clock.count() {
         2 => 3599,
         4 | 5 => 59,
         _ => 0,

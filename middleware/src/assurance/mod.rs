@@ -1,6 +1,13 @@
 //! `verified_claims` of OpenID Connect for Identity Assurance 1.0: the model, the request, and the
 //! filter that decides what a request releases. Nothing here does I/O.
 //!
+//! | To | Use |
+//! | --- | --- |
+//! | Read or build an element with typed members | [`VerifiedClaims`] |
+//! | Hand a person's verified data to a provider | [`Record`] |
+//! | Parse what a client asks for | [`ClaimsRequest`], [`VerifiedClaimsRequest`] |
+//! | Decide what it gets, or learn why not | [`VerifiedClaimsRequest::filter`], [`VerifiedClaimsRequest::explain`] |
+//!
 //! ```
 //! use claimlayer::assurance::{Allowance, Record, VerifiedClaimsRequest};
 //! use serde_json::json;

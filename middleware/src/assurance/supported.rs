@@ -9,6 +9,14 @@ use crate::ConfigError;
 
 /// What a provider says that it supports, apart from the claims. It serialises as the members of
 /// the discovery document, with empty lists left out.
+///
+/// ```
+/// use claimlayer::assurance::Supported;
+///
+/// let supported = Supported::new().trust_frameworks(["eidas"]).evidence(["document"]);
+/// assert!(supported.validate().is_err());
+/// assert!(supported.documents(["passport"]).validate().is_ok());
+/// ```
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Supported {

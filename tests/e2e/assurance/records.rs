@@ -1,6 +1,8 @@
 //! Reading records, and the typed model.
 
-use claimlayer::assurance::{Attachment, AttachmentToken, Evidence, VerifiedClaims};
+use claimlayer::assurance::{
+    Attachment, AttachmentToken, Claims, DocumentDetails, Evidence, VerifiedClaims,
+};
 
 use super::*;
 use crate::support::Logs;
@@ -149,6 +151,30 @@ fn unknown_members_and_kinds_survive_a_round_trip() {
         .collect();
     assert_eq!(kinds, ["id_document", "vouch"]);
     assert_eq!(element.to_value(), json);
+}
+
+#[test]
+fn a_known_member_that_is_set_by_name_is_written_once() {
+    let details = DocumentDetails::new("idcard").with_other("type", "passport");
+    let claims = Claims::default()
+        .with_given_name("Other")
+        .with_other("given_name", "Test")
+        .with_other("email_verified", true)
+        .with_other("birthdate", 1990)
+        .with_other("tax_id", 7);
+
+    assert_eq!(
+        serde_json::to_string(&details).unwrap(),
+        r#"{"type":"passport"}"#
+    );
+    assert_eq!(
+        (claims.given_name(), claims.email_verified()),
+        (Some("Test"), Some(true))
+    );
+    assert_eq!(
+        serde_json::to_string(&claims).unwrap(),
+        r#"{"given_name":"Test","email_verified":true,"tax_id":7}"#
+    );
 }
 
 #[test]

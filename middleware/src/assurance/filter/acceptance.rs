@@ -2,7 +2,7 @@
 
 use std::time::SystemTime;
 
-use super::{Omission, Reason, matching::View, omission::omitted};
+use super::{Omission, Reason, explanation::omitted, matching::View};
 use crate::assurance::{
     Allowance, Record, VerifiedClaimsRequest,
     names::Pointer,

@@ -2,10 +2,11 @@
 //!
 //! Each request element meets each record in three steps: `matching` decides whether the record
 //! satisfies the constraints, `selection` marks what is asked for and lists it, and `release`
-//! serialises that list. `omission` retraces the steps to say why something is not there.
+//! serialises that list. `explanation` retraces the steps to say why something is not there.
 
 #[cfg(feature = "relying-party")]
 mod acceptance;
+mod explanation;
 #[cfg(feature = "relying-party")]
 mod look_ahead;
 mod matching;

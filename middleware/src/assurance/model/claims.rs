@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Number, Value};
 
-use super::structure::structure;
+use super::structure::{structure, with_address};
 
 structure! {
     /// The standard claims of OpenID Connect, and those that Identity Assurance adds. Any other
@@ -56,11 +56,13 @@ structure! {
             /// A stage name, religious name or other alias.
             also_known_as / with_also_known_as,
         }
-        parts {
+        flags {
             /// Whether the email address was verified.
-            email_verified / with_email_verified: bool,
+            email_verified / with_email_verified,
             /// Whether the telephone number was verified.
-            phone_number_verified / with_phone_number_verified: bool,
+            phone_number_verified / with_phone_number_verified,
+        }
+        parts {
             /// When the claims last changed, in seconds since the epoch.
             updated_at / with_updated_at: Number,
             /// The postal address.
@@ -85,26 +87,9 @@ impl Claims {
     }
 }
 
-structure! {
+with_address! {
     /// A postal address.
-    Address {
-        text {
-            /// The whole address, for display.
-            formatted / with_formatted,
-            /// The street, house number and the like.
-            street_address / with_street_address,
-            /// The city or town.
-            locality / with_locality,
-            /// The state, province or region.
-            region / with_region,
-            /// The postal code.
-            postal_code / with_postal_code,
-            /// The country, as a name or a code.
-            country / with_country,
-            /// The country, as an ISO 3166 or ICAO code.
-            country_code / with_country_code,
-        }
-    }
+    Address {}
 }
 
 structure! {

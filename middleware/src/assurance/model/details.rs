@@ -1,6 +1,6 @@
 //! What evidence says of its document, record or attestation, and of the checks on it.
 
-use super::structure::structure;
+use super::structure::{structure, with_address};
 
 structure! {
     /// One check that was made on a piece of evidence.
@@ -86,58 +86,26 @@ structure! {
     }
 }
 
-structure! {
+with_address! {
     /// The issuer of a document, or the source of a record.
     Authority {
-        text {
-            /// Its name.
-            name / with_name,
-            /// Where it has authority.
-            jurisdiction / with_jurisdiction,
-            /// The whole address, for display.
-            formatted / with_formatted,
-            /// The street, house number and the like.
-            street_address / with_street_address,
-            /// The city or town.
-            locality / with_locality,
-            /// The state, province or region.
-            region / with_region,
-            /// The postal code.
-            postal_code / with_postal_code,
-            /// The country, as a name or a code.
-            country / with_country,
-            /// The country, as an ISO 3166 or ICAO code.
-            country_code / with_country_code,
-        }
+        /// Its name.
+        name / with_name,
+        /// Where it has authority.
+        jurisdiction / with_jurisdiction,
     }
 }
 
-structure! {
+with_address! {
     /// Somebody who vouches for the person.
     Voucher {
-        text {
-            /// Their name.
-            name / with_name,
-            /// Their date of birth.
-            birthdate / with_birthdate,
-            /// The occupation that entitles them to vouch.
-            occupation / with_occupation,
-            /// The organisation that they represent.
-            organization / with_organization,
-            /// The whole address, for display.
-            formatted / with_formatted,
-            /// The street, house number and the like.
-            street_address / with_street_address,
-            /// The city or town.
-            locality / with_locality,
-            /// The state, province or region.
-            region / with_region,
-            /// The postal code.
-            postal_code / with_postal_code,
-            /// The country, as a name or a code.
-            country / with_country,
-            /// The country, as an ISO 3166 or ICAO code.
-            country_code / with_country_code,
-        }
+        /// Their name.
+        name / with_name,
+        /// Their date of birth.
+        birthdate / with_birthdate,
+        /// The occupation that entitles them to vouch.
+        occupation / with_occupation,
+        /// The organisation that they represent.
+        organization / with_organization,
     }
 }

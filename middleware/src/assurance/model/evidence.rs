@@ -19,7 +19,8 @@ pub enum Evidence {
     Vouch(Vouch),
     /// An electronic signature of the person.
     ElectronicSignature(ElectronicSignature),
-    /// A type from an extension or an older draft, such as `id_document`.
+    /// A type from an extension or an older draft, such as `id_document`. A later release may give
+    /// one a variant of its own, so look for it by [`kind`](Self::kind).
     #[serde(untagged)]
     Other(OtherEvidence),
 }

@@ -15,6 +15,18 @@ use tree::Tree;
 /// One person's verified data under one trust framework. Cheap to clone.
 ///
 /// Making a record does the work that does not depend on a request, so keep it where you can.
+///
+/// ```
+/// use claimlayer::assurance::Record;
+///
+/// let record = Record::from_value(serde_json::json!({
+///     "verification": {"trust_framework": "eidas"},
+///     "claims": {"given_name": "Test", "birthdate": 1990},
+/// }))?;
+/// // A birthdate must be a string, so that one is left out.
+/// assert!(record.claim_names().eq(["given_name"]));
+/// # Ok::<(), claimlayer::assurance::RecordError>(())
+/// ```
 #[derive(Clone)]
 pub struct Record(Arc<Tree>);
 

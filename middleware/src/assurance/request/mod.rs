@@ -18,6 +18,18 @@ pub use error::RequestError;
 pub use limits::RequestLimits;
 
 /// The `verified_claims` requests of a whole `claims` parameter. Its other members are ignored.
+///
+/// ```
+/// use claimlayer::assurance::ClaimsRequest;
+///
+/// let request = ClaimsRequest::from_json(r#"{"userinfo": {"verified_claims":
+///     {"verification": {"trust_framework": null}, "claims": {"birthdate": null}}}}"#)?;
+/// assert!(request.userinfo().is_some() && request.id_token().is_none());
+///
+/// let error = ClaimsRequest::from_json(r#"{"userinfo": {"verified_claims": {}}}"#).unwrap_err();
+/// assert_eq!(error.pointer(), "/userinfo/verified_claims/verification");
+/// # Ok::<(), claimlayer::assurance::RequestError>(())
+/// ```
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct ClaimsRequest {
     id_token: Option<VerifiedClaimsRequest>,
