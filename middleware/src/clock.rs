@@ -2,6 +2,14 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 /// The source of the current time, so that tests and offline checks can set it.
+///
+/// ```
+/// use std::time::{Duration, SystemTime};
+/// use claimlayer::Clock;
+///
+/// let stopped = SystemTime::UNIX_EPOCH + Duration::from_secs(1_700_000_000);
+/// assert_eq!(Clock::now(&stopped), stopped);
+/// ```
 pub trait Clock: Send + Sync + 'static {
     /// The current time.
     fn now(&self) -> SystemTime;

@@ -1,3 +1,5 @@
+//! The Tower driver.
+
 use std::fmt;
 use std::pin::{Pin, pin};
 use std::task::{Context, Poll, ready};
@@ -14,6 +16,7 @@ use super::{BodyError, Exchange, HX_REDIRECT, Middleware, Read, Step, settle_bod
 /// Request and response bodies must be `From<Bytes>`, as axum's are. They keep their type, so a
 /// request that is of no concern is neither boxed nor buffered.
 #[derive(Clone)]
+#[must_use]
 pub struct Layer<M>(M);
 
 /// The service that a [`Layer`] makes.
@@ -209,5 +212,11 @@ impl<M, S: fmt::Debug> fmt::Debug for Service<M, S> {
         f.debug_struct("Service")
             .field("inner", &self.inner)
             .finish_non_exhaustive()
+    }
+}
+
+impl<M, F: Future> fmt::Debug for ResponseFuture<M, F> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ResponseFuture").finish_non_exhaustive()
     }
 }
