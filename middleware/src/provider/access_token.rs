@@ -11,8 +11,8 @@ use super::failure::Failure;
 use super::grant::{self, Grant};
 use super::id_token::{self, Genuine, LEEWAY};
 use super::message::Form;
-use super::release::{self, Release};
-use super::{AuditEvent, Context, dpop, issuance, token};
+use super::release::Release;
+use super::{AuditEvent, Context, dpop, issuance, provider_claims, scope};
 use crate::adapter::Step;
 use crate::jose::Jws;
 use crate::json::Object;
@@ -139,7 +139,7 @@ pub(super) async fn reissue(
         ));
     }
     let claims = &mut genuine.claims;
-    let was_cleaned = release::has_provider_claims(claims);
+    let was_cleaned = provider_claims::are_in(claims);
     let event = release.apply(cx, claims);
     if event.is_none() && !was_cleaned {
         return Ok(None);
@@ -170,7 +170,7 @@ pub(super) async fn clean(
 
 /// Adds the scopes that the provider never saw to its description of a token. Says whether it did.
 pub(super) fn show_scope(claims: &mut Object, grant: &Grant) -> bool {
-    let shown = (claims.get("scope")).and_then(|scope| token::shown_scope(Some(scope), grant));
+    let shown = (claims.get("scope")).and_then(|scope| scope::shown(Some(scope), grant));
     shown.inspect(|scope| claims.set("scope", scope)).is_some()
 }
 

@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::failure::Failure;
 use super::issuance::CredentialAsk;
-use super::issuance::credential_provider::{self, HolderRequest};
+use super::issuance::credential_provider::HolderRequest;
 use super::sources::Wanted;
-use super::{Channel, Context};
+use super::{Channel, Context, scope};
 use crate::assurance::{ClaimsRequest, VerifiedClaimsRequest};
 use crate::json::Object;
 use crate::web::Params;
@@ -35,40 +35,40 @@ impl Ask {
     /// Moves what only the layer understands out of `params`. `None` if there is no such thing,
     /// and then `params` is as it was.
     pub(super) fn take(cx: &Context, params: &mut Params) -> Option<Result<Self, Failure>> {
-        let is_ours = params.all("claims").any(mentions_verified_claims)
+        let has_own_scope = |line: &str| {
+            line.split_ascii_whitespace()
+                .any(|name| scope::is_ours(cx, name))
+        };
+        let is_ours = params.all("scope").any(has_own_scope)
+            || params.all("claims").any(mentions_verified_claims)
             || Wanted::is_in(cx, params)
-            || CredentialAsk::is_in(cx, params)
-            || params
-                .all("scope")
-                .flat_map(str::split_ascii_whitespace)
-                .any(|scope| cx.owns_scope(scope));
-        if !is_ours {
-            return None;
-        }
-        let repeated = params
-            .repeated()
-            .map(|name| Failure::invalid_request(format_args!("the parameter {name} is repeated")));
+            || CredentialAsk::is_in(cx, params);
+        is_ours.then(|| Self::take_each_part(cx, params))
+    }
+
+    /// A refused request goes on to the provider too, so every part is taken out before any fault
+    /// is returned.
+    fn take_each_part(cx: &Context, params: &mut Params) -> Result<Self, Failure> {
+        let repeated = params.repeated().map(str::to_owned);
         params.drop_repeats();
-        let scopes = take_scopes(cx, params);
-        if !params.words("scope").any(|scope| scope == "openid") {
-            params.set(
-                "scope",
-                ["openid"]
-                    .into_iter()
-                    .chain(params.words("scope"))
-                    .collect::<Vec<_>>()
-                    .join(" "),
-            );
-        }
+        let scopes = scope::take(cx, params);
+        scope::add_openid(params);
         let credentials = CredentialAsk::take(cx, params, &scopes);
-        let ask = take_claims(cx, params).and_then(|ask| {
-            Ok(Self {
-                scopes,
-                credentials: credentials?,
-                ..ask
-            })
-        });
-        Some(repeated.map_or(ask, Err))
+        let sources = Wanted::take(cx, params);
+        let verified = take_verified_claims(cx, params);
+
+        if let Some(name) = repeated {
+            return Err(Failure::repeated(&name));
+        }
+        let (sources, verified) = (sources?, verified?);
+        Ok(Self {
+            id_token: verified.id_token().cloned(),
+            userinfo: verified.userinfo().cloned(),
+            sources,
+            credentials: credentials?,
+            scopes,
+            ..Self::default()
+        })
     }
 
     /// The request for one channel: that of the `claims` parameter, then those of the scopes.
@@ -106,35 +106,6 @@ impl Ask {
     }
 }
 
-impl Context {
-    pub(super) fn owns_scope(&self, scope: &str) -> bool {
-        (scope == credential_provider::SCOPE && credential_provider::is_on(self))
-            || self.claim_sets.contains_key(scope)
-            || self.issuance.catalog.by_scope(scope).is_some()
-    }
-}
-
-/// Removes our scopes from `scope`, and returns them.
-pub(super) fn take_scopes(cx: &Context, params: &mut Params) -> Vec<String> {
-    let (mut ours, theirs): (Vec<_>, Vec<_>) = params
-        .words("scope")
-        .map(str::to_owned)
-        .partition(|scope| cx.owns_scope(scope));
-    if !ours.is_empty() {
-        params.set(
-            "scope",
-            if theirs.is_empty() {
-                "openid".to_owned()
-            } else {
-                theirs.join(" ")
-            },
-        );
-    }
-    ours.sort();
-    ours.dedup();
-    ours
-}
-
 /// A `claims` parameter that is broken in any other way is the provider's to judge.
 fn mentions_verified_claims(claims: &str) -> bool {
     match Object::parse(claims.as_bytes()) {
@@ -147,20 +118,12 @@ fn mentions_verified_claims(claims: &str) -> bool {
     }
 }
 
-fn take_claims(cx: &Context, params: &mut Params) -> Result<Ask, Failure> {
-    let (sources, ask) = (Wanted::take(cx, params), take_verified_claims(cx, params));
-    Ok(Ask {
-        sources: sources?,
-        ..ask?
-    })
-}
-
-fn take_verified_claims(cx: &Context, params: &mut Params) -> Result<Ask, Failure> {
+fn take_verified_claims(cx: &Context, params: &mut Params) -> Result<ClaimsRequest, Failure> {
     let Some(text) = params
         .get("claims")
         .filter(|text| mentions_verified_claims(text))
     else {
-        return Ok(Ask::default());
+        return Ok(ClaimsRequest::default());
     };
     let request = ClaimsRequest::from_json_with(text, &cx.limits.claims);
     match &request {
@@ -169,12 +132,7 @@ fn take_verified_claims(cx: &Context, params: &mut Params) -> Result<Ask, Failur
         Ok(_) if cx.use_provider_records => {}
         Ok(_) => remove_from_claims(params, &["verified_claims"]),
     }
-    let request = request.map_err(Failure::invalid_request)?;
-    Ok(Ask {
-        id_token: request.id_token().cloned(),
-        userinfo: request.userinfo().cloned(),
-        ..Ask::default()
-    })
+    request.map_err(Failure::invalid_request)
 }
 
 /// Removes members of `id_token` and `userinfo` from the `claims` parameter.
@@ -183,9 +141,9 @@ pub(super) fn remove_from_claims(params: &mut Params, members: &[&str]) {
     let mut rest = Object::parse(text.as_bytes()).unwrap_or_default();
     for name in TARGETS {
         if let Some(mut target) = rest.get::<Object>(name) {
-            members
-                .iter()
-                .for_each(|member| drop(target.remove(member)));
+            for member in members {
+                target.remove(member);
+            }
             match target.is_empty() {
                 true => drop(rest.remove(name)),
                 false => rest.set(name, &target),

@@ -1,3 +1,5 @@
+//! The record of who got what.
+
 use std::fmt;
 
 use indexmap::IndexSet;
@@ -184,6 +186,11 @@ impl Disclosure {
         self.sources.extend(more.sources);
         self.evidence |= more.evidence;
         self.attachments |= more.attachments;
+    }
+
+    pub(super) fn and(mut self, more: Self) -> Self {
+        self.add(more);
+        self
     }
 }
 

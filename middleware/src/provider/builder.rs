@@ -1,4 +1,7 @@
+//! The configuration of the layer, and the checks that span its parts.
+
 use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::fmt;
 use std::sync::{Arc, RwLock};
 use std::time::Duration;
 
@@ -8,7 +11,7 @@ use super::route::Issuer;
 use super::upstream::Upstream;
 use super::{
     AuditEvent, ClientPolicy, ConsentPage, Context, MemoryRecords, Provider, ProviderLimits,
-    RecordSource, audit, grant,
+    RecordSource, audit, grant, policy, scope,
 };
 use crate::assurance::{ClaimsRequest, Supported};
 use crate::fetch::{FetchPolicy, Fetcher, HttpClient};
@@ -190,59 +193,21 @@ impl ProviderBuilder {
     }
 
     /// Checks the configuration. It does no I/O, so the provider may start later.
-    pub fn build(self) -> Result<Provider, ConfigError> {
+    ///
+    /// # Errors
+    ///
+    /// When a setting is malformed or contradicts another. The message says what to change.
+    pub fn build(mut self) -> Result<Provider, ConfigError> {
         let mut issuer = Issuer::parse(&self.issuer)?;
-        let clients = check_clients(self.clients)?;
-        self.sources.check(&clients, self.use_provider_records)?;
-        self.custodian.check(&clients)?;
-        check_claim_sets(&self.claim_sets)?;
-        self.languages.check()?;
-        if self.code_lifetime.is_zero() || self.grant_lifetime.is_zero() {
-            return Err(ConfigError::new(
-                "code_lifetime and grant_lifetime must be more than zero",
-            ));
-        }
+        let clients = policy::check_clients(std::mem::take(&mut self.clients))?;
+        self.check(&clients)?;
+        let claims_supported = self.check_verified_claims(&clients)?;
+        let keys = self.take_keys()?;
 
-        let allowed: BTreeSet<_> = clients
-            .values()
-            .flat_map(|policy| policy.claims.iter().cloned())
-            .collect();
-        if !allowed.is_empty()
-            && self.records.is_none()
-            && self.sources.directory.is_none()
-            && !self.use_provider_records
-        {
-            return Err(ConfigError::new(
-                "clients are allowed verified claims, but there is no record source; call records()",
-            ));
-        }
         let has_records = self.records.is_some();
         let records = self
             .records
             .unwrap_or_else(|| Arc::new(MemoryRecords::new()));
-        if !allowed.is_empty() && !records.supported_may_grow() {
-            self.supported.clone().or(records.supported()).validate()?;
-        }
-        if self
-            .claims_supported
-            .as_ref()
-            .is_some_and(BTreeSet::is_empty)
-        {
-            return Err(ConfigError::new(
-                "claims_in_verified_claims_supported must have at least one member",
-            ));
-        }
-
-        let keys = match self.keys {
-            Some(keys) => keys,
-            None if self.store.as_ref().is_some_and(|store| store.is_durable()) => {
-                return Err(ConfigError::new(
-                    "a durable store cannot be read after a restart without saved keys; call keys()",
-                ));
-            }
-            None => Keys::generate().map_err(|error| ConfigError::new(error.to_string()))?,
-        };
-        check_keys(&keys)?;
         let server_key = keys.server_key().clone();
         let store = self
             .store
@@ -271,11 +236,7 @@ impl ProviderBuilder {
             issuer,
             clients,
             claim_sets: self.claim_sets,
-            claims_supported: self
-                .claims_supported
-                .unwrap_or(allowed)
-                .into_iter()
-                .collect(),
+            claims_supported,
             supported: self.supported,
             records,
             sources: self.sources,
@@ -298,6 +259,68 @@ impl ProviderBuilder {
             clock: self.clock,
         })))
     }
+
+    fn check(&self, clients: &HashMap<String, ClientPolicy>) -> Result<(), ConfigError> {
+        self.sources.check(clients, self.use_provider_records)?;
+        self.custodian.check(clients)?;
+        scope::check_claim_sets(&self.claim_sets)?;
+        self.languages.check()?;
+        self.limits.check()?;
+        if self.code_lifetime.is_zero() || self.grant_lifetime.is_zero() {
+            return Err(ConfigError::new(
+                "code_lifetime and grant_lifetime must be more than zero",
+            ));
+        }
+        Ok(())
+    }
+
+    /// Checks that what clients are allowed can be had and advertised. Returns the claims to advertise.
+    fn check_verified_claims(
+        &self,
+        clients: &HashMap<String, ClientPolicy>,
+    ) -> Result<Vec<String>, ConfigError> {
+        let allowed: BTreeSet<_> = clients
+            .values()
+            .flat_map(|policy| &policy.claims)
+            .cloned()
+            .collect();
+        if !allowed.is_empty() {
+            self.check_records()?;
+        }
+        match self.claims_supported.clone() {
+            Some(listed) if listed.is_empty() => Err(ConfigError::new(
+                "claims_in_verified_claims_supported must have at least one member",
+            )),
+            listed => Ok(Vec::from_iter(listed.unwrap_or(allowed))),
+        }
+    }
+
+    fn check_records(&self) -> Result<(), ConfigError> {
+        match &self.records {
+            Some(records) if records.supported_may_grow() => Ok(()),
+            Some(records) => self.supported.clone().or(records.supported()).validate(),
+            None if self.sources.directory.is_some() || self.use_provider_records => {
+                self.supported.validate()
+            }
+            None => Err(ConfigError::new(
+                "clients are allowed verified claims, but there is no record source; call records()",
+            )),
+        }
+    }
+
+    fn take_keys(&mut self) -> Result<Keys, ConfigError> {
+        let keys = match self.keys.take() {
+            Some(keys) => keys,
+            None if self.store.as_ref().is_some_and(|store| store.is_durable()) => {
+                return Err(ConfigError::new(
+                    "a durable store cannot be read after a restart without saved keys; call keys()",
+                ));
+            }
+            None => Keys::generate().map_err(|error| ConfigError::new(error.to_string()))?,
+        };
+        check_keys(&keys)?;
+        Ok(keys)
+    }
 }
 
 pub(super) fn check_keys(keys: &Keys) -> Result<(), ConfigError> {
@@ -308,55 +331,10 @@ pub(super) fn check_keys(keys: &Keys) -> Result<(), ConfigError> {
     Ok(())
 }
 
-fn check_clients(
-    listed: Vec<(String, ClientPolicy)>,
-) -> Result<HashMap<String, ClientPolicy>, ConfigError> {
-    let mut clients = HashMap::new();
-    for (id, policy) in listed {
-        let fault = |cause: &str| ConfigError::new(format!("client {id:?} {cause}"));
-        if id.is_empty() {
-            return Err(fault("needs a client_id"));
-        }
-        policy.check().map_err(fault)?;
-        if clients.contains_key(&id) {
-            return Err(fault("is listed twice"));
-        }
-        clients.insert(id, policy);
+impl fmt::Debug for ProviderBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ProviderBuilder")
+            .field("issuer", &self.issuer)
+            .finish_non_exhaustive()
     }
-    Ok(clients)
-}
-
-/// Whether a scope of the layer's may have this name.
-pub(super) fn check_scope(name: &str) -> Result<(), &'static str> {
-    const PROVIDERS_OWN: [&str; 6] = [
-        "openid",
-        "profile",
-        "email",
-        "address",
-        "phone",
-        "offline_access",
-    ];
-    // RFC 6749, section 3.3.
-    if name.is_empty()
-        || !name
-            .bytes()
-            .all(|byte| byte.is_ascii_graphic() && !b"\"\\".contains(&byte))
-    {
-        return Err("must be one word of printable ASCII");
-    }
-    if PROVIDERS_OWN.contains(&name) {
-        return Err("belongs to the provider; choose another name");
-    }
-    Ok(())
-}
-
-fn check_claim_sets(sets: &BTreeMap<String, ClaimsRequest>) -> Result<(), ConfigError> {
-    for (name, set) in sets {
-        let fault = |cause: &str| Err(ConfigError::new(format!("scope {name:?} {cause}")));
-        check_scope(name).or_else(fault)?;
-        if set.id_token().is_none() && set.userinfo().is_none() {
-            return fault("asks for no verified_claims under id_token or userinfo");
-        }
-    }
-    Ok(())
 }

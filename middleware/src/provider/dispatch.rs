@@ -26,7 +26,7 @@ impl Middleware for Provider {
         }
         let path = route::canonical(path);
         self.0.issuer.routes.find(&path).is_some()
-            || self.0.upstream.find(&path) != Some(None)
+            || self.0.upstream.may_serve(&path)
             || cookie_lines.any(authorization::may_hold_ticket)
     }
 

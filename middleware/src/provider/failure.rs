@@ -45,6 +45,16 @@ impl Failure {
         Self::new("invalid_request", description)
     }
 
+    pub(super) fn wrong_method(allowed: &str) -> Self {
+        Self::invalid_request(format_args!("use {allowed}"))
+            .with_status(StatusCode::METHOD_NOT_ALLOWED)
+    }
+
+    /// RFC 6749, section 3.1.
+    pub(super) fn repeated(parameter: &str) -> Self {
+        Self::invalid_request(format_args!("the parameter {parameter} is repeated"))
+    }
+
     /// Something that the layer needs is down. The caller learns what, and the log why.
     pub(super) fn unavailable(what: &str, cause: impl Display) -> Self {
         tracing::error!(cause = ?cause.to_string(), "{what} is unavailable");

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::failure::Failure;
 use super::grant::Grant;
-use super::release::{self, Release};
-use super::{AuditEvent, Context, jwks};
+use super::release::Release;
+use super::{AuditEvent, Context, jwks, provider_claims};
 use crate::jose::{Algorithm, ClaimFault, Header, Jws, JwsError, Registered, half_hash, secret};
 use crate::json::Object;
 use crate::store::{Item, Pool};
@@ -189,15 +189,15 @@ async fn mend(
     new_access_token: Option<&str>,
 ) -> Result<Option<String>, Failure> {
     let Some(claims) = Jws::peek_claims(token) else {
-        return release::check_unreadable(token.as_bytes()).map(|()| None);
+        return provider_claims::check_unreadable(token.as_bytes()).map(|()| None);
     };
     let has_stale_hash = new_access_token.is_some() && claims.has("at_hash");
-    if !release::has_provider_claims(&claims) && !has_stale_hash {
+    if !provider_claims::are_in(&claims) && !has_stale_hash {
         return Ok(None);
     }
     let mut genuine = Genuine::verify(cx, token).await?;
     genuine.rehash(new_access_token);
-    release::remove_provider_claims(&mut genuine.claims);
+    provider_claims::remove(&mut genuine.claims);
     genuine.sign_again(cx).await.map(Some)
 }
 

@@ -12,8 +12,8 @@ use super::access_token::{self, Place};
 use super::failure::Failure;
 use super::id_token::Genuine;
 use super::message::{self, Form, Rewrite};
-use super::release::{self, Release};
-use super::{AuditEvent, Channel, ClientPolicy, Context, dpop};
+use super::release::Release;
+use super::{AuditEvent, Channel, Context, dpop, provider_claims};
 use crate::adapter::Step;
 use crate::jose::Jws;
 use crate::json::Object;
@@ -21,26 +21,6 @@ use crate::web;
 
 /// Where a signed answer has its content (RFC 9701, section 5).
 const SIGNED_MEMBER: &str = "token_introspection";
-
-impl ClientPolicy {
-    /// Gives the client's verified claims to these resource servers too, when they introspect its
-    /// access token. Each is named by the `client_id` with which it authenticates to the provider,
-    /// and has a box of its own on the consent page.
-    ///
-    /// The provider must check the credentials of those who call its introspection endpoint.
-    pub fn resource_servers(mut self, ids: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.resource_servers
-            .extend(ids.into_iter().map(Into::into));
-        self
-    }
-
-    /// Puts the client's verified claims into its access tokens too, where the provider issues
-    /// JWTs. Whoever is sent such a token can read it, and the consent page says so.
-    pub fn access_token_claims(mut self, allowed: bool) -> Self {
-        self.access_token_claims = allowed;
-        self
-    }
-}
 
 struct Introspection {
     cx: Arc<Context>,
@@ -111,7 +91,7 @@ impl Rewrite for Introspection {
         let plain = Object::parse(body);
         let is_plain = plain.is_some();
         let Some(mut answer) = plain.or_else(|| signed_content(signed)) else {
-            return release::check_unreadable(body).map(|()| None);
+            return provider_claims::check_unreadable(body).map(|()| None);
         };
         let Amendment { changed, event } = self.amend(&mut answer).await?;
         if !changed {
@@ -139,7 +119,7 @@ impl Introspection {
             _ => None,
         };
         let mut amendment = Amendment {
-            changed: release::has_provider_claims(answer),
+            changed: provider_claims::are_in(answer),
             event: None,
         };
         if let Some(jkt) = self.jkt.as_ref().filter(|_| is_active) {
@@ -168,7 +148,7 @@ impl Introspection {
             });
             amendment.changed |= amendment.event.is_some();
         } else {
-            release::remove_provider_claims(answer);
+            provider_claims::remove(answer);
         }
         Ok(amendment)
     }

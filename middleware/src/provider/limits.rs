@@ -1,8 +1,22 @@
+//! Bounds on input.
+
 use std::time::Duration;
 
+use crate::ConfigError;
 use crate::assurance::RequestLimits;
 
 /// Bounds on what the provider layer reads and keeps. An answer names the limit that was passed.
+/// Zero does not turn a limit off; `build` refuses it for any but [`claims`](Self::claims).
+///
+/// ```
+/// use claimlayer::assurance::RequestLimits;
+/// use claimlayer::provider::{Provider, ProviderLimits};
+///
+/// let limits = ProviderLimits::new()
+///     .claims(RequestLimits::new().max_elements(8))
+///     .max_request_body_bytes(64 << 10);
+/// assert!(Provider::builder("https://id.example").limits(limits).build().is_ok());
+/// ```
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct ProviderLimits {
@@ -74,10 +88,28 @@ impl ProviderLimits {
         self
     }
 
-    /// How long to wait for the record source. The default is 5 seconds.
+    /// How long to wait for the record source, and for any other source of the operator's, such as
+    /// the vault. The default is 5 seconds.
     pub fn records_timeout(mut self, timeout: Duration) -> Self {
         self.records_timeout = timeout;
         self
+    }
+
+    /// A limit of zero does not mean "none": it would refuse every login that it applies to.
+    pub(super) fn check(&self) -> Result<(), ConfigError> {
+        let limits = [
+            ("max_request_object_bytes", self.request_object == 0),
+            ("max_parameter_bytes", self.parameter == 0),
+            ("max_request_body_bytes", self.request_body == 0),
+            ("max_document_bytes", self.document == 0),
+            ("pending_lifetime", self.pending_lifetime.is_zero()),
+            ("max_pending_per_browser", self.pending_per_browser == 0),
+            ("records_timeout", self.records_timeout.is_zero()),
+        ];
+        match limits.into_iter().find(|(_, is_zero)| *is_zero) {
+            Some((name, _)) => Err(ConfigError::new(format!("{name} must be more than zero"))),
+            None => Ok(()),
+        }
     }
 }
 

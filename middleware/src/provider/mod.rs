@@ -3,6 +3,16 @@
 //! The provider keeps login, client authentication, redirect URIs, PKCE and token lifetimes. The
 //! layer only adds to answers that the provider has approved.
 //!
+//! | To | Start at |
+//! | --- | --- |
+//! | Release verified claims | [`Provider`], [`ClientPolicy`], [`RecordSource`] |
+//! | Change the consent page | [`Language`], [`ConsentPage`] |
+//! | Ask for consent in the provider itself | [`PendingRequests`], [`HostReport`] |
+//! | Record who got what | [`AuditEvent`] |
+//! | Pass on claims that others signed, or sign them for others | [`ClaimSources`], [`ClaimsProvider`] |
+//! | Issue credentials | [`CredentialType`] |
+//! | Present credentials that others issued | [`Vault`] |
+//!
 //! ```
 //! use claimlayer::assurance::Record;
 //! use claimlayer::provider::{ClientPolicy, MemoryRecords, Provider};
@@ -38,14 +48,15 @@ mod id_token;
 mod introspection;
 mod issuance;
 mod jwks;
-mod learned;
 mod limits;
 mod logout;
 mod message;
 mod policy;
+mod provider_claims;
 mod records;
 mod release;
 mod route;
+mod scope;
 mod sources;
 mod token;
 mod upstream;
@@ -81,7 +92,7 @@ use crate::{Clock, ConfigError};
 /// The Tower layer that wraps a provider.
 pub type ProviderLayer = crate::Layer<Provider>;
 
-/// A configured provider layer. Cheap to clone.
+/// A configured provider layer. Cheap to clone. [The module](self) has an example.
 #[derive(Clone)]
 pub struct Provider(Arc<Context>);
 
@@ -132,6 +143,10 @@ impl Provider {
     /// Changes the signing keys while serving, for instance to [`Keys::rotated`].
     ///
     /// The server key must stay the same, or every grant would become unreadable.
+    ///
+    /// # Errors
+    ///
+    /// When it differs, or the keys cannot sign what is configured. The old keys then stay.
     pub fn set_keys(&self, keys: Keys) -> Result<(), ConfigError> {
         if !secret::equal(keys.server_key().as_bytes(), self.0.server_key.as_bytes()) {
             return Err(ConfigError::new(

@@ -1,6 +1,18 @@
-use std::collections::BTreeSet;
+//! What each client may be given.
+
+use std::collections::{BTreeSet, HashMap};
+
+use crate::ConfigError;
 
 /// What one client may be given. It starts at nothing.
+///
+/// ```
+/// use claimlayer::provider::{ClientPolicy, Consent, Provider};
+///
+/// let policy = ClientPolicy::new().name("Payroll").attachments(true).consent(Consent::Granted);
+/// let error = Provider::builder("https://id.example").client("payroll", policy).build().unwrap_err();
+/// assert!(error.to_string().contains("allow evidence too"));
+/// ```
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct ClientPolicy {
@@ -57,13 +69,31 @@ impl ClientPolicy {
         self
     }
 
-    /// Sets how consent is obtained.
+    /// Sets how consent is obtained. The default is [`Consent::Ask`].
     pub fn consent(mut self, consent: Consent) -> Self {
         self.consent = consent;
         self
     }
 
-    pub(super) fn check(&self) -> Result<(), &'static str> {
+    /// Gives the client's verified claims to these resource servers too, when they introspect its
+    /// access token. Each is named by the `client_id` with which it authenticates to the provider,
+    /// and has a box of its own on the consent page.
+    ///
+    /// The provider must check the credentials of those who call its introspection endpoint.
+    pub fn resource_servers(mut self, ids: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.resource_servers
+            .extend(ids.into_iter().map(Into::into));
+        self
+    }
+
+    /// Puts the client's verified claims into its access tokens too, where the provider issues
+    /// JWTs. Whoever is sent such a token can read it, and the consent page says so.
+    pub fn access_token_claims(mut self, allowed: bool) -> Self {
+        self.access_token_claims = allowed;
+        self
+    }
+
+    fn check(&self) -> Result<(), &'static str> {
         if self.attachments && !self.evidence {
             return Err(
                 "is allowed attachments but not the evidence that holds them; allow evidence too",
@@ -79,4 +109,23 @@ impl ClientPolicy {
         }
         Ok(())
     }
+}
+
+/// The policies by `client_id`.
+pub(super) fn check_clients(
+    listed: Vec<(String, ClientPolicy)>,
+) -> Result<HashMap<String, ClientPolicy>, ConfigError> {
+    let mut clients = HashMap::new();
+    for (id, policy) in listed {
+        let fault = |cause: &str| ConfigError::new(format!("client {id:?} {cause}"));
+        if id.is_empty() {
+            return Err(fault("needs a client_id"));
+        }
+        policy.check().map_err(fault)?;
+        if clients.contains_key(&id) {
+            return Err(fault("is listed twice"));
+        }
+        clients.insert(id, policy);
+    }
+    Ok(clients)
 }

@@ -1,13 +1,40 @@
+//! Where a person's verified records come from.
+
 use std::collections::HashMap;
 use std::fmt;
 use std::sync::Arc;
 
 use async_trait::async_trait;
 
+use super::Context;
+use super::failure::Failure;
 use crate::BoxError;
 use crate::assurance::{Record, Supported};
 
 /// Where a person's verified records are. They are read at each release and never stored.
+///
+/// ```
+/// use claimlayer::assurance::{Claims, Record, Verification, VerifiedClaims};
+/// use claimlayer::provider::RecordSource;
+/// use claimlayer::{BoxError, async_trait};
+///
+/// struct Kyc;
+///
+/// #[async_trait]
+/// impl RecordSource for Kyc {
+///     async fn records(&self, subject: &str) -> Result<Vec<Record>, BoxError> {
+///         if subject != "alice" {
+///             return Ok(Vec::new());
+///         }
+///         let claims = Claims::new().with_given_name("Alice");
+///         Ok(vec![VerifiedClaims::new(Verification::new("eidas"), claims).try_into()?])
+///     }
+/// }
+///
+/// # #[tokio::main(flavor = "current_thread")] async fn main() -> Result<(), BoxError> {
+/// assert_eq!(Kyc.records("alice").await?[0].trust_framework(), "eidas");
+/// # Ok(()) }
+/// ```
 #[async_trait]
 pub trait RecordSource: Send + Sync + 'static {
     /// The records of the person whom the provider calls `subject`; none if there are none.
@@ -72,6 +99,26 @@ impl RecordSource for MemoryRecords {
 
     fn supported(&self) -> Supported {
         Supported::from_records(self.0.values().flatten())
+    }
+}
+
+impl Context {
+    pub(super) async fn records_of(&self, subject: &str) -> Result<Vec<Record>, Failure> {
+        self.patiently("the record source", self.records.records(subject))
+            .await
+    }
+
+    /// Waits, for a bounded time, for something of the operator's.
+    pub(super) async fn patiently<T>(
+        &self,
+        what: &str,
+        reading: impl Future<Output = Result<T, BoxError>>,
+    ) -> Result<T, Failure> {
+        let timeout = self.limits.records_timeout;
+        let outcome = tokio::time::timeout(timeout, reading).await;
+        let outcome = outcome
+            .unwrap_or_else(|_| Err(format!("no answer within the limit of {timeout:?}").into()));
+        outcome.map_err(|cause| Failure::unavailable(what, cause))
     }
 }
 

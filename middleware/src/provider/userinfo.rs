@@ -11,8 +11,8 @@ use super::failure::Failure;
 use super::grant::Grant;
 use super::id_token::{self, Genuine, LEEWAY};
 use super::message::{self, Form, Rewrite};
-use super::release::{self, Release};
-use super::{AuditEvent, Channel, Context};
+use super::release::Release;
+use super::{AuditEvent, Channel, Context, provider_claims};
 use crate::adapter::Step;
 use crate::json::Object;
 
@@ -52,8 +52,8 @@ impl Rewrite for UserInfo {
                 (claims.to_json(), event)
             }
             (None, Some(grant)) => add_signed(cx, grant, token).await?,
-            (Some(mut claims), None) if release::has_provider_claims(&claims) => {
-                release::remove_provider_claims(&mut claims);
+            (Some(mut claims), None) if provider_claims::are_in(&claims) => {
+                provider_claims::remove(&mut claims);
                 (claims.to_json(), None)
             }
             (Some(_), None) => return Ok(None),
@@ -110,15 +110,15 @@ pub(super) async fn verify_signed(
     let genuine = Genuine::verify(cx, token).await?;
     let claims = genuine.registered()?;
     // OpenID Connect Core, section 5.3.2.
-    if claims
+    let is_foreign = claims
         .iss
         .as_deref()
-        .is_some_and(|iss| iss != cx.issuer.as_str())
-        || claims
-            .aud
-            .as_ref()
-            .is_some_and(|aud| !aud.contains(&grant.client_id))
-    {
+        .is_some_and(|iss| iss != cx.issuer.as_str());
+    let is_for_others = claims
+        .aud
+        .as_ref()
+        .is_some_and(|aud| !aud.contains(&grant.client_id));
+    if is_foreign || is_for_others {
         return Err(Failure::server_error(
             "the provider's signed UserInfo names another issuer or client",
         ));

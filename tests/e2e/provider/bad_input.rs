@@ -1,7 +1,7 @@
 //! Malformed requests and configurations.
 
 use claimlayer::assurance::Supported;
-use claimlayer::provider::{ClientPolicy, Provider};
+use claimlayer::provider::{ClientPolicy, Provider, ProviderLimits};
 
 use super::*;
 use crate::support::*;
@@ -317,6 +317,15 @@ fn a_bad_configuration_fails_in_build() {
         (
             bare().supported(Supported::new().trust_frameworks(["eidas"])),
             "record",
+        ),
+        (
+            with_issuer(issuer).limits(ProviderLimits::new().max_document_bytes(0)),
+            "max_document_bytes",
+        ),
+        (
+            with_issuer(issuer)
+                .limits(ProviderLimits::new().pending_lifetime(std::time::Duration::ZERO)),
+            "pending_lifetime",
         ),
         (bare().records(TestRecords::new()), "trust_frameworks"),
         (

@@ -31,6 +31,17 @@ pub struct PendingRequest {
 }
 
 /// A response extension by which the provider tells the layer how a request went.
+///
+/// ```
+/// use claimlayer::provider::HostReport;
+///
+/// let report = HostReport::new("https://shop.example/callback", Some("the state"))
+///     .consent(["birthdate"])
+///     .code("the code");
+/// let response = http::Response::builder().extension(report).body("a JARM form")?;
+/// assert!(response.extensions().get::<HostReport>().is_some());
+/// # Ok::<(), http::Error>(())
+/// ```
 #[derive(Clone)]
 #[must_use]
 pub struct HostReport {
@@ -52,11 +63,7 @@ impl PendingRequests {
         state: Option<&str>,
     ) -> Result<Option<PendingRequest>, BoxError> {
         let id = HostReport::new(redirect_uri, state).ticket_id(&self.cx);
-        let Some(ticket) = self
-            .tickets
-            .iter()
-            .find(|ticket| Some(&ticket.id) == id.as_ref())
-        else {
+        let Some(ticket) = Ticket::find(&self.tickets, id.as_deref()) else {
             return Ok(None);
         };
         let pending = self.cx.store.get::<Pending>(&ticket.secret).await?;
@@ -140,11 +147,7 @@ impl HostReport {
         cx: &Context,
         tickets: &[Ticket],
     ) -> Result<Option<Ticket>, Failure> {
-        let id = self.ticket_id(cx);
-        let Some(ticket) = tickets
-            .iter()
-            .find(|ticket| Some(&ticket.id) == id.as_ref())
-        else {
+        let Some(ticket) = Ticket::find(tickets, self.ticket_id(cx).as_deref()) else {
             return Ok(None);
         };
         let Some(mut pending) = cx.store.get::<Pending>(&ticket.secret).await? else {

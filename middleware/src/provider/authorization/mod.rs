@@ -2,6 +2,7 @@
 
 mod callback;
 mod host;
+mod ordinary;
 mod outcome;
 mod pending;
 mod plan;

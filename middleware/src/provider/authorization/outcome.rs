@@ -15,7 +15,7 @@ use crate::provider::consent::{self, Consented, PAGE_POLICY, Words};
 use crate::provider::failure::Failure;
 use crate::provider::id_token::{self, IdToken};
 use crate::provider::release::Release;
-use crate::provider::{Channel, Context, access_token, token};
+use crate::provider::{Channel, Context, access_token, scope};
 use crate::web::{Params, response};
 
 /// Where the browser goes after the provider's redirect.
@@ -205,7 +205,7 @@ pub(super) async fn grant(
     }
     if let Some(scope) = answer
         .get("scope")
-        .and_then(|scope| token::shown_scope(Some(scope.to_owned()), &grant))
+        .and_then(|scope| scope::shown(Some(scope.to_owned()), &grant))
     {
         answer.set("scope", scope);
     }

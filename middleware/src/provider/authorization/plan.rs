@@ -124,20 +124,14 @@ impl Plan {
             Ok(ask) => (ask, None),
         };
         let secret = ticket::new_secret(cx);
-        let client = params.get("nonce").map(str::to_owned);
         let silent = params.words("prompt").any(|prompt| prompt == "none");
-        let mut nonces = Nonces {
-            provider: client.clone(),
-            client,
-        };
-        if !signed {
-            let ours = nonces.provider.insert(ticket::nonce(cx, &secret));
-            // The provider must still see that an implicit flow lacks its nonce, and refuse it.
-            if nonces.client.is_some() || !callback.expects("id_token") {
-                params.set("nonce", &*ours);
-            }
+        let client = params.get("nonce").map(str::to_owned);
+        let provider = if signed {
+            client.clone()
+        } else {
             redirect_only(params, &callback, refusal.is_some());
-        }
+            Some(replace_nonce(cx, params, &callback, &secret))
+        };
         let pending = Pending {
             consented: (!needs_asking).then(|| consent::everything(cx, policy, &ask)),
             own_nonce: !signed,
@@ -150,7 +144,7 @@ impl Plan {
             stage: Stage::Waiting,
             client_id,
             callback,
-            nonces,
+            nonces: Nonces { client, provider },
             ask,
             refusal,
         };
@@ -187,6 +181,16 @@ fn check_callback(cx: &Context, params: &Params, callback: &Callback) -> Result<
         ));
     }
     Ok(())
+}
+
+/// Returns the nonce that the provider must show.
+fn replace_nonce(cx: &Context, params: &mut Params, callback: &Callback, secret: &str) -> String {
+    let ours = ticket::nonce(cx, secret);
+    // The provider must still see that an implicit flow lacks its nonce, and refuse it.
+    if params.get("nonce").is_some() || !callback.expects("id_token") {
+        params.set("nonce", &ours);
+    }
+    ours
 }
 
 /// Has the provider answer with a redirect that the layer can read; for a refusal, at once.

@@ -50,11 +50,12 @@ impl Ticket {
         let mut tickets: Vec<_> = ours.collect();
         tickets.sort_by(|a, b| a.secret.cmp(&b.secret));
         // Each costs a read of the store, and anyone can send cookies.
-        tickets.split_off(
-            tickets
-                .len()
-                .saturating_sub(cx.limits.pending_per_browser.max(1).saturating_mul(2)),
-        )
+        let most = cx.limits.pending_per_browser.saturating_mul(2);
+        tickets.split_off(tickets.len().saturating_sub(most))
+    }
+
+    pub(in crate::provider) fn find<'a>(tickets: &'a [Self], id: Option<&str>) -> Option<&'a Self> {
+        tickets.iter().find(|ticket| Some(&*ticket.id) == id)
     }
 
     pub(super) fn id_for(cx: &Context, redirect_uri: &Url, state: Option<&str>) -> String {

@@ -5,18 +5,17 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, Method, StatusCode, header, request, response};
-use url::Url;
 
 use super::callback::Callback;
 use super::outcome::{self, Next};
 use super::pending::{Pending, Stage};
-use super::sighting;
 use super::ticket::{self, Ticket};
 use super::{HostReport, PendingRequests};
+use super::{ordinary, sighting};
 use crate::adapter::{Exchange, HX_REDIRECT, Read, Step};
 use crate::jose::secret;
 use crate::provider::failure::{self, Failure};
-use crate::provider::{Context, access_token, id_token, message};
+use crate::provider::{Context, message};
 use crate::web::Params;
 
 pub(in crate::provider) struct Watch {
@@ -88,7 +87,7 @@ impl Watch {
         if let Some(replaced) = self.remove(&ticket.id) {
             self.forget(&replaced).await;
         }
-        let excess = (self.tickets.len() + 1).saturating_sub(cx.limits.pending_per_browser.max(1));
+        let excess = (self.tickets.len() + 1).saturating_sub(cx.limits.pending_per_browser);
         for oldest in self.tickets.drain(..excess).collect::<Vec<_>>() {
             self.close(&oldest).await;
         }
@@ -136,15 +135,7 @@ impl Watch {
             None => None,
         };
         let Some((ticket, mut pending, answer)) = found else {
-            if let Some(ended) = report.map(|report| report.apply(&cx, &self.tickets))
-                && let Some(ticket) = ended.await?
-            {
-                ticket.unset(&cx, &mut self.cookies);
-            }
-            if let Some(location) = location {
-                sighting::note(&cx, location).await;
-            }
-            return clean_redirect(&cx, location).await;
+            return self.follow_unmatched(location, report).await;
         };
         if let Some(report) =
             report.filter(|report| report.ticket_id(&cx).as_ref() == Some(&ticket.id))
@@ -167,6 +158,24 @@ impl Watch {
                 Ok((!as_it_is).then(|| callback.address(&answer)))
             }
         }
+    }
+
+    /// For an answer that is no redirect to the client of a pending request.
+    async fn follow_unmatched(
+        &mut self,
+        location: Option<&str>,
+        report: Option<HostReport>,
+    ) -> Result<Option<String>, Failure> {
+        if let Some(report) = report
+            && let Some(ended) = report.apply(&self.cx, &self.tickets).await?
+        {
+            ended.unset(&self.cx, &mut self.cookies);
+        }
+        let Some(location) = location else {
+            return Ok(None);
+        };
+        sighting::note(&self.cx, location).await;
+        ordinary::clean_redirect(&self.cx, location).await
     }
 
     async fn find(&self, location: &str) -> Result<Option<(Ticket, Pending, Params)>, Failure> {
@@ -229,13 +238,10 @@ impl Exchange for Watch {
         for line in self.cookies.get_all(header::SET_COOKIE) {
             head.headers.append(header::SET_COOKIE, line.clone());
         }
-        let address = match outcome.and_then(|address| {
-            address
-                .map(HeaderValue::try_from)
-                .transpose()
-                .map_err(Failure::server_error)
-        }) {
-            Ok(address) => address?,
+        let as_header =
+            |address: String| HeaderValue::try_from(address).map_err(Failure::server_error);
+        let address = match outcome.transpose()?.and_then(as_header) {
+            Ok(address) => address,
             Err(failure) => {
                 return Some(message::replace(head, failure.to_response(self.wants_page)));
             }
@@ -252,29 +258,4 @@ impl Exchange for Watch {
         // The body often repeats the address, code and all.
         Some(Bytes::new())
     }
-}
-
-/// The redirect of a login with no grant, if its tokens have to lose the provider's own claims.
-async fn clean_redirect(cx: &Context, location: Option<&str>) -> Result<Option<String>, Failure> {
-    let Some((location, url)) = location
-        .filter(|it| it.contains("_token="))
-        .and_then(|it| Some((it, Url::parse(it).ok()?)))
-    else {
-        return Ok(None);
-    };
-    let params = Params::parse(url.fragment().or(url.query()).unwrap_or_default());
-    // A token may as well be some other party's, on its way through a brokered login.
-    let own = |name| (params.get(name)).filter(|token| id_token::names_issuer(cx, token));
-    let (mut cleaned, mut new_access_token) = (location.to_owned(), None);
-    if let Some(token) = own("access_token") {
-        let expires_in = params.get("expires_in").and_then(|it| it.parse().ok());
-        new_access_token = (access_token::clean(cx, token, expires_in).await?)
-            .inspect(|new| cleaned = cleaned.replace(token, new));
-    }
-    if let Some(token) = own("id_token")
-        && let Some(new) = id_token::clean(cx, token, new_access_token.as_deref()).await?
-    {
-        cleaned = cleaned.replace(token, &new);
-    }
-    Ok((cleaned != location).then_some(cleaned))
 }

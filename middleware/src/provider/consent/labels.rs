@@ -1,7 +1,7 @@
 //! Plain words for what the consent page lists.
 
 use super::Words;
-use super::items::{EVIDENCE, RESOURCE_SERVER};
+use super::item::{EVIDENCE, RESOURCE_SERVER};
 use crate::provider::custodian::{ITEM_PREFIX, Offer};
 use crate::provider::issuance::USER_INFO_ITEM;
 

@@ -1,19 +1,22 @@
 //! The layer's own stop between the provider and the client.
 
-mod items;
+mod consented;
+mod item;
 mod labels;
 mod language;
+mod offered;
 mod page;
 mod standard;
 
 use std::time::Duration;
 
 use bytes::Bytes;
+pub(super) use consented::{Consented, choose, everything};
 use http::{Method, Response, StatusCode, request};
-pub use items::ConsentItem;
-pub(super) use items::{Consented, choose, everything, is_anything_at_stake, items};
+pub use item::ConsentItem;
 pub use language::Language;
 pub(super) use language::{Languages, Words};
+pub(super) use offered::{is_anything_at_stake, items};
 pub(super) use page::PAGE_POLICY;
 pub use page::{ConsentPage, ConsentPrompt};
 
@@ -40,10 +43,7 @@ pub(super) async fn serve(
     form: &Form,
 ) -> Result<Step, Failure> {
     let tickets = Ticket::all(cx, &head.headers);
-    let ticket = tickets
-        .iter()
-        .find(|ticket| Some(&*ticket.id) == form.params.get("request"))
-        .ok_or_else(ended)?;
+    let ticket = Ticket::find(&tickets, form.params.get("request")).ok_or_else(ended)?;
     let visit = Visit {
         cx,
         ticket,
@@ -51,13 +51,11 @@ pub(super) async fn serve(
         change_mark: Ticket::change_mark(cx, &head.headers),
         accepted: language::accepted(&head.headers),
     };
-    let answer =
-        match head.method {
-            Method::GET => visit.show().await,
-            Method::POST => visit.decide(&form.params).await,
-            _ => Err(Failure::invalid_request("use GET or POST")
-                .with_status(StatusCode::METHOD_NOT_ALLOWED)),
-        };
+    let answer = match head.method {
+        Method::GET => visit.show().await,
+        Method::POST => visit.decide(&form.params).await,
+        _ => Err(Failure::wrong_method("GET or POST")),
+    };
     answer.map(Step::Answer)
 }
 
@@ -116,11 +114,8 @@ impl Visit<'_> {
     }
 
     async fn decide(&self, params: &Params) -> Result<Response<Bytes>, Failure> {
-        let cx = self.cx;
-        if !secret::equal(
-            params.get(page::CSRF_FIELD).unwrap_or_default(),
-            self.csrf_token(),
-        ) {
+        let csrf_token = params.get(page::CSRF_FIELD).unwrap_or_default();
+        if !secret::equal(csrf_token, self.csrf_token()) {
             let why =
                 "the form's CSRF token is missing or belongs to another sign-in; reload the page";
             return Err(Failure::invalid_request(why).with_status(StatusCode::FORBIDDEN));
@@ -135,18 +130,24 @@ impl Visit<'_> {
             return Err(ended());
         };
         if !allowed {
-            return self
-                .conclude(
-                    &pending,
-                    held,
-                    Err(Failure::new("access_denied", "the person declined")),
-                )
-                .await;
+            let declined = Failure::new("access_denied", "the person declined");
+            return self.conclude(&pending, held, Err(declined)).await;
         }
-        let consented = choose(&items(cx, &pending, &[]), params.all("claim"));
-        if !self.has_outlasted(&held) {
-            return self.conclude(&pending, held, Ok(consented)).await;
+        let consented = choose(&items(self.cx, &pending, &[]), params.all("claim"));
+        match self.has_outlasted(&held) {
+            true => self.run_again(pending, held, consented).await,
+            false => self.conclude(&pending, held, Ok(consented)).await,
         }
+    }
+
+    /// Sends the browser to the provider for a new code, and keeps the decision for its return.
+    async fn run_again(
+        &self,
+        mut pending: Pending,
+        held: Held,
+        consented: Consented,
+    ) -> Result<Response<Bytes>, Failure> {
+        let cx = self.cx;
         let Some(query) = pending.replay.take() else {
             let why = match pending.rerun {
                 Some(_) => "consent took longer than the provider's code lasts, twice; start again",
@@ -154,13 +155,8 @@ impl Visit<'_> {
                     "consent took longer than the provider's code lasts, and a pushed or very long request cannot be run again; start again"
                 }
             };
-            return self
-                .conclude(
-                    &pending,
-                    held,
-                    Err(Failure::new("interaction_required", why)),
-                )
-                .await;
+            let too_late = Failure::new("interaction_required", why);
+            return self.conclude(&pending, held, Err(too_late)).await;
         };
         let cookies = held
             .cookies
@@ -171,13 +167,8 @@ impl Visit<'_> {
         cx.store
             .put(&self.ticket.secret, &pending, cx.limits.pending_lifetime)
             .await?;
-        let mut again = cx
-            .upstream
-            .metadata()
-            .await?
-            .endpoints
-            .authorization_endpoint
-            .clone();
+        let metadata = cx.upstream.metadata().await?;
+        let mut again = metadata.endpoints.authorization_endpoint.clone();
         again.set_query(Some(&query));
         Ok(response::redirect(again.as_str()))
     }

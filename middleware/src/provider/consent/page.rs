@@ -1,3 +1,5 @@
+//! What a consent page is given, and the headers that it is sent with.
+
 use std::fmt;
 
 use bytes::Bytes;

@@ -2,7 +2,7 @@
 
 use askama::Template;
 
-use super::items::{ACCESS_TOKEN, ATTACHMENTS, EVIDENCE, RESOURCE_SERVER};
+use super::item::{ACCESS_TOKEN, ATTACHMENTS, EVIDENCE, RESOURCE_SERVER};
 use super::{ConsentItem, ConsentPrompt, Words};
 use crate::BoxError;
 use crate::provider::custodian::ITEM_PREFIX;

@@ -83,19 +83,14 @@ impl<'a> Terms<'a> {
         }
         for held in &self.types {
             // The client left the form to us, so a bound one comes first.
-            let choice = [Kind::Presentation, Kind::Credential]
+            let searches = [Kind::Presentation, Kind::Credential].map(|kind| Search {
+                held,
+                kind,
+                requested: None,
+            });
+            let choice = searches
                 .into_iter()
-                .find_map(|kind| {
-                    self.find(
-                        Search {
-                            held,
-                            kind,
-                            requested: None,
-                        },
-                        &open,
-                        holdings,
-                    )
-                });
+                .find_map(|search| self.find(search, &open, holdings));
             take(choice, &mut open);
         }
         choices
@@ -123,17 +118,13 @@ impl<'a> Terms<'a> {
         holding: &'a Holding,
         format: SourceFormat,
     ) -> Option<Choice<'a>> {
-        let nonce = self.nonce.filter(|_| holding.holder.is_some());
-        let nonce =
-            if format == SourceFormat::of(holding.format, Kind::Presentation) && nonce.is_some() {
-                nonce
-            } else if format == SourceFormat::of(holding.format, Kind::Credential)
-                && search.kind == Kind::Credential
-            {
-                None
-            } else {
-                return None;
-            };
+        let is_form_of = |kind| format == SourceFormat::of(holding.format, kind);
+        let can_present = is_form_of(Kind::Presentation) && holding.holder.is_some();
+        let nonce = self.nonce.filter(|_| can_present);
+        let may_go_bare = is_form_of(Kind::Credential) && search.kind == Kind::Credential;
+        if nonce.is_none() && !may_go_bare {
+            return None;
+        }
 
         let may_leave = |name: &str| search.held.claims.contains(name) && self.consented.has(name);
         let of_type = search.requested.into_iter().flat_map(|it| &it.claims);

@@ -12,34 +12,9 @@ use crate::credential::did::{self, Relationship};
 use crate::credential::{Fault, Format, Unverified, sd_jwt};
 use crate::jose::{Jws, PublicKey, Signer};
 use crate::provider::Context;
+use crate::provider::id_token::LEEWAY;
+use crate::provider::sources::envelope;
 
-/// The members that are about the credential rather than the person. Any other counts as a claim.
-const ENVELOPE: [&str; 24] = [
-    "iss",
-    "sub",
-    "aud",
-    "exp",
-    "nbf",
-    "iat",
-    "jti",
-    "nonce",
-    "cnf",
-    "@context",
-    "id",
-    "type",
-    "issuer",
-    "issuanceDate",
-    "issued",
-    "validFrom",
-    "validUntil",
-    "expirationDate",
-    "credentialSubject",
-    "credentialStatus",
-    "credentialSchema",
-    "refreshService",
-    "termsOfUse",
-    "proof",
-];
 /// A credential's title, which the data model defines beside its subject.
 const TITLES: [&str; 2] = ["name", "description"];
 
@@ -71,7 +46,7 @@ impl Holding {
     pub(super) async fn read(cx: &Context, held: VaultCredential) -> Option<Self> {
         let credential = Unverified::parse(&held.text).inspect_err(skipped).ok()?;
         let now = since_epoch(cx.clock.now()).as_secs_f64();
-        let leeway = crate::provider::id_token::LEEWAY.as_secs_f64();
+        let leeway = LEEWAY.as_secs_f64();
         if credential.expires_at.is_some_and(|end| end <= now)
             || (credential.not_before).is_some_and(|start| start > now + leeway)
         {
@@ -156,7 +131,7 @@ fn remarks(text: &str, format: Format) -> Option<Vec<String>> {
     let in_vc = vc.keys().filter(|name| !TITLES.contains(&name.as_str()));
     let all = members.keys().chain(in_vc);
     Some(
-        all.filter(|name| !ENVELOPE.contains(&name.as_str()))
+        all.filter(|name| !envelope::is_of_credential(name))
             .cloned()
             .collect(),
     )

@@ -12,7 +12,8 @@ use crate::credential::request::Kind;
 #[cfg(feature = "json-ld")]
 use crate::credential::{Contexts, Suite};
 use crate::json::Object;
-use crate::provider::{ClientPolicy, Context, ProviderBuilder, discovery, sources};
+use crate::provider::sources::envelope;
+use crate::provider::{ClientPolicy, Context, ProviderBuilder, discovery};
 
 /// Those that cannot be replayed.
 const DEFAULT_FORMATS: &[SourceFormat] = &[
@@ -169,7 +170,7 @@ impl Settings {
             if !(std::iter::once(&held.name).chain(&held.iri)).all(|name| names.insert(name)) {
                 return fault("is declared twice, or shares its IRI with another");
             }
-            if let Some(claim) = held.claims.iter().find(|it| sources::is_reserved(it)) {
+            if let Some(claim) = held.claims.iter().find(|it| envelope::is_reserved(it)) {
                 return fault(&format!(
                     "lists {claim:?}, which is no claim about a person"
                 ));

@@ -1,3 +1,5 @@
+//! The operator's store of credentials and holders' keys.
+
 use std::fmt;
 use std::sync::Arc;
 
@@ -7,6 +9,27 @@ use crate::BoxError;
 use crate::jose::Signer;
 
 /// Where a person's credentials and holder's keys are. They are read at each release and never stored.
+///
+/// ```
+/// use claimlayer::provider::{ClientPolicy, HeldType, Provider, Vault, VaultCredential};
+/// use claimlayer::{BoxError, async_trait};
+///
+/// struct Safe;
+///
+/// #[async_trait]
+/// impl Vault for Safe {
+///     async fn credentials(&self, subject: &str) -> Result<Vec<VaultCredential>, BoxError> {
+///         Ok(vec![VaultCredential::new("eyJ…")]) // look them up by subject
+///     }
+/// }
+///
+/// let provider = Provider::builder("https://id.example")
+///     .vault(Safe)
+///     .held_type(HeldType::new("IDCard", ["given_name", "birthdate"]))
+///     .client("shop", ClientPolicy::new().held_credentials(["IDCard"]))
+///     .build();
+/// assert!(provider.is_ok());
+/// ```
 #[async_trait]
 pub trait Vault: Send + Sync + 'static {
     /// The credentials of the person whom the provider calls `subject`, the preferred ones first.

@@ -5,16 +5,16 @@
 //! checks the proofs, keeps the provider's unbound tokens, and hands out bound ones of its own.
 //! Every other use of DPoP is between the client and the provider.
 
+mod binding;
 mod proof;
 
-use std::time::Duration;
-
+pub(super) use binding::Binding;
 use http::request;
+use proof::Sender;
 use serde::{Deserialize, Serialize};
 
+use super::Context;
 use super::failure::Failure;
-use super::{Context, grant, token};
-use crate::jose::secret;
 use crate::json::Object;
 use crate::store::{Item, Pool};
 use crate::web::{self, Params};
@@ -35,100 +35,6 @@ pub(super) struct Bound {
 impl Item for Bound {
     const KIND: &'static str = "bound token";
     const POOL: Pool = Pool::Kept;
-}
-
-/// A token request whose answer is to be bound to a key.
-pub(super) struct Binding {
-    jkt: String,
-    /// Chosen ahead, for the ID token's `at_hash`.
-    pub(super) access_token: String,
-    /// The refresh token that was presented, and the provider's behind it.
-    refreshed: Option<(String, String)>,
-}
-
-impl Binding {
-    /// For a credential grant: takes the request's proof, if it has one. `pinned` is the key that
-    /// the authorization request named.
-    pub(super) async fn take(
-        cx: &Context,
-        head: &mut request::Parts,
-        pinned: Option<&str>,
-    ) -> Result<Option<Self>, Failure> {
-        if pinned.is_none() && !head.headers.contains_key(HEADER) {
-            return Ok(None);
-        }
-        let jkt = proof::spend::<false>(cx, head, None, pinned).await?;
-        head.headers.remove(HEADER);
-        Ok(Some(Self {
-            jkt,
-            access_token: [ACCESS_PREFIX, &secret::random()].concat(),
-            refreshed: None,
-        }))
-    }
-
-    /// If the refresh token is a bound one: checks its proof, and puts the provider's in its place.
-    pub(super) async fn of_refresh(
-        cx: &Context,
-        head: &mut request::Parts,
-        params: &mut Params,
-    ) -> Result<Option<Self>, Failure> {
-        let Some(presented) = params
-            .get("refresh_token")
-            .filter(|token| token.starts_with(REFRESH_PREFIX))
-            .map(str::to_owned)
-        else {
-            return Ok(None);
-        };
-        let bound: Bound = cx.store.get(&presented).await?.ok_or_else(lapsed)?;
-        let binding = Self::take(cx, head, Some(&bound.jkt)).await?;
-        // A provider that does not rotate sends no new token, and this one has to last.
-        cx.store.put(&presented, &bound, cx.grant_lifetime).await?;
-        params.set("refresh_token", &bound.unbound);
-        Ok(binding.map(|binding| Self {
-            refreshed: Some((presented, bound.unbound)),
-            ..binding
-        }))
-    }
-
-    /// Replaces the tokens of a token response with bound ones.
-    pub(super) async fn apply(&self, cx: &Context, tokens: &mut Object) -> Result<(), Failure> {
-        if let Some(unbound) = tokens.get("access_token") {
-            let lifetime = grant::access_retention(token::seconds(tokens, "expires_in"));
-            self.keep(cx, &self.access_token, unbound, lifetime).await?;
-            tokens.set("access_token", &self.access_token);
-            tokens.set("token_type", "DPoP");
-        }
-        if let Some(unbound) = tokens.get::<String>("refresh_token") {
-            let bound = match &self.refreshed {
-                Some((presented, behind)) if *behind == unbound => presented.clone(),
-                _ => [REFRESH_PREFIX, &secret::random()].concat(),
-            };
-            self.keep(cx, &bound, unbound, token::refresh_retention(cx, tokens))
-                .await?;
-            tokens.set("refresh_token", &bound);
-        }
-        Ok(())
-    }
-
-    async fn keep(
-        &self,
-        cx: &Context,
-        bound: &str,
-        unbound: String,
-        lifetime: Duration,
-    ) -> Result<(), Failure> {
-        Ok(cx
-            .store
-            .put(
-                bound,
-                &Bound {
-                    unbound,
-                    jkt: self.jkt.clone(),
-                },
-                lifetime,
-            )
-            .await?)
-    }
 }
 
 /// A bound grant is gone, and without it the provider's tokens would go out unbound.
@@ -165,7 +71,7 @@ pub(super) async fn pin_pushed(
 ) -> Result<(), Failure> {
     if head.headers.contains_key(HEADER) {
         check_no_token_in_redirect(token_in_redirect)?;
-        *pinned = Some(proof::spend::<true>(cx, head, None, pinned.as_deref()).await?);
+        *pinned = Some(proof::spend(cx, head, Sender::Anyone, pinned.as_deref()).await?);
         head.headers.remove(HEADER);
     }
     Ok(())
@@ -209,7 +115,7 @@ pub(super) async fn unbind(
         .await?
         .filter(|_| token.starts_with(ACCESS_PREFIX));
     let bound = bound.ok_or_else(|| refuse("the access token is unknown or has expired"))?;
-    proof::spend::<false>(cx, head, Some(token), Some(&bound.jkt)).await?;
+    proof::spend(cx, head, Sender::OfToken(token), Some(&bound.jkt)).await?;
     Ok(Some(bound.unbound))
 }
 

@@ -27,31 +27,46 @@ struct Claims {
     ath: Option<String>,
 }
 
-/// A proof that has been used, under its key and `jti`. A flood must not push these out, so they
-/// are kept, unless anyone can cause them.
-#[derive(Serialize, Deserialize)]
-struct Spent<const ANONYMOUS: bool>;
+/// What the sender of a proof has shown beside it.
+#[derive(Clone, Copy)]
+pub(super) enum Sender<'a> {
+    /// Nothing yet, as in a pushed request.
+    Anyone,
+    /// A code or a refresh token.
+    OfGrant,
+    /// This access token.
+    OfToken(&'a str),
+}
 
-impl<const ANONYMOUS: bool> Item for Spent<ANONYMOUS> {
-    const KIND: &'static str = if ANONYMOUS {
-        "pushed dpop proof"
-    } else {
-        "dpop proof"
-    };
-    const POOL: Pool = if ANONYMOUS {
-        Pool::Transient
-    } else {
-        Pool::Kept
-    };
+/// A proof that has been used, under its key and `jti`. A flood must not push it out.
+#[derive(Serialize, Deserialize)]
+struct Spent;
+
+/// As [`Spent`], for a proof of which anyone can send a flood.
+#[derive(Serialize, Deserialize)]
+struct SpentByAnyone;
+
+impl Item for Spent {
+    const KIND: &'static str = "dpop proof";
+    const POOL: Pool = Pool::Kept;
+}
+
+impl Item for SpentByAnyone {
+    const KIND: &'static str = "pushed dpop proof";
+    const POOL: Pool = Pool::Transient;
 }
 
 /// Checks the request's proof, spends it, and returns its key's thumbprint.
-pub(super) async fn spend<const ANONYMOUS: bool>(
+pub(super) async fn spend(
     cx: &Context,
     head: &request::Parts,
-    access_token: Option<&str>,
+    sender: Sender<'_>,
     jkt: Option<&str>,
 ) -> Result<String, Failure> {
+    let access_token = match sender {
+        Sender::OfToken(token) => Some(token),
+        Sender::Anyone | Sender::OfGrant => None,
+    };
     let refuse = |why: &dyn Display| {
         let failure = Failure::new("invalid_dpop_proof", why);
         match access_token {
@@ -67,11 +82,12 @@ pub(super) async fn spend<const ANONYMOUS: bool>(
     }
     check(cx, head, &claims, access_token).map_err(|why| refuse(&why))?;
     let name = json::to_string(&[key.thumbprint(), &claims.jti]);
-    if !cx
-        .store
-        .insert(&name, &Spent::<ANONYMOUS>, MAX_AGE + 2 * LEEWAY)
-        .await?
-    {
+    let lifetime = MAX_AGE + 2 * LEEWAY;
+    let is_new = match sender {
+        Sender::Anyone => cx.store.insert(&name, &SpentByAnyone, lifetime).await?,
+        Sender::OfGrant | Sender::OfToken(_) => cx.store.insert(&name, &Spent, lifetime).await?,
+    };
+    if !is_new {
         return Err(refuse(&"the DPoP proof has been used before"));
     }
     Ok(key.thumbprint().to_owned())

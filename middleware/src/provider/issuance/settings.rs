@@ -14,7 +14,7 @@ use crate::credential::Format;
 use crate::credential::did::{self, DidResolver};
 use crate::credential::protocol::USERINFO_TYPE;
 use crate::jose::{Algorithm, Keys};
-use crate::provider::builder::check_scope;
+use crate::provider::scope::check_scope;
 use crate::provider::{ClientPolicy, ProviderBuilder};
 
 pub(in crate::provider) struct Settings {

@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+use serde_json::value::RawValue;
 
 use crate::assurance::Release;
 use crate::credential::SourceFormat;
 use crate::provider::audit::Disclosure;
-use serde_json::value::RawValue;
 
 pub(in crate::provider) struct Cleared {
     pub(in crate::provider) origin: Origin,
@@ -71,6 +71,12 @@ impl Cleared {
     pub(in crate::provider) fn note_plain(&mut self, name: &str) {
         self.plain.push(name.to_owned());
         self.disclosure.claims.insert(name.to_owned());
+    }
+}
+
+impl Body {
+    pub(super) fn holds_token(&self) -> bool {
+        matches!(self, Self::Endpoint { access_token, .. } if access_token.is_some())
     }
 }
 

@@ -4,7 +4,7 @@
 //! judged again when it is fetched.
 
 use bytes::Bytes;
-use http::{HeaderValue, Method, Response, StatusCode, header, request};
+use http::{Method, Response, StatusCode, request};
 use serde::{Deserialize, Serialize};
 
 use super::{Body, Cleared, Occasion, Origin};
@@ -61,14 +61,15 @@ pub(in crate::provider) async fn serve(
     head: &request::Parts,
 ) -> Result<Response<Bytes>, Failure> {
     if head.method != Method::GET {
-        return Err(Failure::invalid_request("use GET").with_status(StatusCode::METHOD_NOT_ALLOWED));
+        return Err(Failure::wrong_method("GET"));
     }
     let hosted = match web::authorization(&head.headers, "Bearer") {
         Some(token) => cx.store.get::<Hosted>(token).await?,
         None => None,
     };
     let Some(hosted) = hosted else {
-        return Ok(unauthorized());
+        let why = "send the source's own access_token as a Bearer token, before it expires";
+        return Err(Failure::new("invalid_token", why).with_challenge("Bearer"));
     };
     let channel = match hosted.userinfo {
         true => Channel::UserInfo,
@@ -107,16 +108,4 @@ fn render(body: Body) -> Option<Response<Bytes>> {
         },
     };
     Some(response::with_type(StatusCode::OK, media_type, text))
-}
-
-fn unauthorized() -> Response<Bytes> {
-    let why = "send the source's own access_token as a Bearer token, before it expires";
-    let mut answer = Failure::new("invalid_token", why)
-        .with_status(StatusCode::UNAUTHORIZED)
-        .to_json();
-    answer.headers_mut().insert(
-        header::WWW_AUTHENTICATE,
-        HeaderValue::from_static(r#"Bearer error="invalid_token""#),
-    );
-    answer
 }

@@ -7,7 +7,9 @@
 mod claims_provider;
 mod cleared;
 mod embed;
+pub(super) mod envelope;
 mod hosted;
+mod look_ahead;
 mod settings;
 mod source;
 mod vetting;
@@ -18,7 +20,7 @@ pub(super) use cleared::{Body, Cleared, Origin};
 pub(super) use embed::{embed, referred_to};
 pub(super) use hosted::{PATH, serve};
 pub use settings::Delivery;
-pub(super) use settings::{Policy, Settings, advertise, is_reserved};
+pub(super) use settings::{Policy, Settings, advertise};
 pub use source::{ClaimSource, ClaimSources, RemoteSource, SourceQuery};
 pub(super) use wanted::Wanted;
 
@@ -52,15 +54,7 @@ pub(super) async fn prepare(
     sources.extend(occasion.of_other_parties().await?);
     if for_credential {
         // A credential is shown to others for days: it holds no token, and no other credential.
-        sources.retain(|source| {
-            !matches!(
-                source.body,
-                Body::Endpoint {
-                    access_token: Some(_),
-                    ..
-                }
-            )
-        });
+        sources.retain(|source| !source.body.holds_token());
     } else {
         sources.extend(custodian::sources(occasion, None).await?);
     }
@@ -122,7 +116,7 @@ impl<'a> Occasion<'a> {
             .map_err(|cause| Failure::unavailable("the signer", cause))?;
         let mut source = Cleared::new(Origin::Own, Body::Assertion(assertion));
         source.note_release(&released);
-        source.look_ahead = Some(vetting::look_ahead(&vetting::elements(&released)));
+        source.look_ahead = Some(look_ahead::describe(&vetting::elements(&released)));
         Ok(Some(source))
     }
 

@@ -5,31 +5,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::ClaimSources;
+use super::envelope::is_reserved;
 use crate::ConfigError;
 use crate::json::Object;
 use crate::provider::{ClientPolicy, Context, ProviderBuilder, discovery};
-
-/// No source may supply these, since they are the protocol's.
-const PROTOCOL_CLAIMS: [&str; 18] = [
-    "iss",
-    "sub",
-    "aud",
-    "exp",
-    "nbf",
-    "iat",
-    "jti",
-    "azp",
-    "nonce",
-    "auth_time",
-    "acr",
-    "amr",
-    "at_hash",
-    "c_hash",
-    "sid",
-    "verified_claims",
-    "verifiable_credential",
-    "verifiable_presentation",
-];
 
 /// How a signed source reaches a client.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -40,6 +19,16 @@ pub enum Delivery {
     Aggregated,
     /// From the layer's endpoint, with a short-lived token for that one source.
     Distributed,
+}
+
+impl Delivery {
+    /// Its word in `claim_types_supported`.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Aggregated => "aggregated",
+            Self::Distributed => "distributed",
+        }
+    }
 }
 
 pub(in crate::provider) struct Settings {
@@ -78,7 +67,7 @@ impl ClientPolicy {
         self
     }
 
-    /// Sets how signed sources reach the client.
+    /// Sets how signed sources reach the client. The default is [`Delivery::Aggregated`].
     pub fn delivery(mut self, delivery: Delivery) -> Self {
         self.sources.delivery = delivery;
         self
@@ -142,10 +131,6 @@ impl Settings {
     }
 }
 
-pub(in crate::provider) fn is_reserved(name: &str) -> bool {
-    name.is_empty() || name.starts_with(['@', '_']) || PROTOCOL_CLAIMS.contains(&name)
-}
-
 /// Adds to the discovery document (OpenID Connect Discovery, section 3).
 pub(in crate::provider) fn advertise(cx: &Context, document: &mut Object) {
     let policies = || cx.clients.values().map(|policy| &policy.sources);
@@ -153,7 +138,7 @@ pub(in crate::provider) fn advertise(cx: &Context, document: &mut Object) {
     if cx.sources.directory.is_none() && !has_custody && !policies().any(|policy| policy.own) {
         return;
     }
-    let types = ["aggregated", "distributed"];
+    let types = [Delivery::Aggregated, Delivery::Distributed].map(Delivery::as_str);
     discovery::add_to_list(document, "claim_types_supported", &["normal"], types);
     let claims: BTreeSet<_> = policies().flat_map(|policy| &policy.claims).collect();
     discovery::add_to_list(

@@ -14,6 +14,29 @@ use crate::assurance::{Allowance, Verification, VerifiedClaimsRequest};
 ///
 /// It may return more than a client is to get: the layer withholds each source that holds anything
 /// that is not requested, allowed and consented to.
+///
+/// ```
+/// use claimlayer::provider::{ClaimSource, ClaimSources, ClientPolicy, Provider, RemoteSource, SourceQuery};
+/// use claimlayer::{BoxError, async_trait};
+///
+/// struct Partners;
+///
+/// #[async_trait]
+/// impl ClaimSources for Partners {
+///     async fn sources(&self, query: &SourceQuery) -> Result<Vec<ClaimSource>, BoxError> {
+///         let staff = RemoteSource::new("https://staff.example/claims")
+///             .access_token("…") // look it up by query.subject()
+///             .claims(["groups"]);
+///         Ok(vec![ClaimSource::remote("staff", staff)])
+///     }
+/// }
+///
+/// let provider = Provider::builder("https://id.example")
+///     .claim_sources(Partners)
+///     .client("shop", ClientPolicy::new().source_claims(["groups"]))
+///     .build();
+/// assert!(provider.is_ok());
+/// ```
 #[async_trait]
 pub trait ClaimSources: Send + Sync + 'static {
     /// The sources for one answer; none if there are none.

@@ -3,21 +3,17 @@
 
 use std::time::SystemTime;
 
-use indexmap::IndexSet;
 use serde_json::{Map, Value, json};
 use url::Url;
 
 use super::claims_provider::TYPE;
 use super::source::{ClaimSource, Content, RemoteSource};
-use super::{Body, Cleared, Origin};
+use super::{Body, Cleared, Origin, envelope, look_ahead};
 use crate::assurance::{Allowance, Record, Release, VerifiedClaimsRequest};
 use crate::credential::request::WantedClaim;
 use crate::jose::{Jws, Registered};
 use crate::provider::id_token::LEEWAY;
 use crate::web;
-
-/// The members of an assertion that are about the assertion rather than the person.
-const ENVELOPE: [&str; 7] = ["iss", "sub", "aud", "exp", "nbf", "iat", "jti"];
 
 /// What is requested, allowed and consented to, for one answer.
 pub(super) struct Terms<'a> {
@@ -50,7 +46,7 @@ impl Terms<'_> {
     /// The signature is the client's to check, since only the client knows whom it trusts.
     fn vet_signed(&self, origin: Origin, jwt: String) -> Result<Cleared, Withheld> {
         let mut claims = self.open(&jwt)?;
-        claims.retain(|name, _| !ENVELOPE.contains(&name.as_str()));
+        claims.retain(|name, _| !envelope::is_of_jwt(name));
         let mut cleared = Cleared::new(origin, Body::Assertion(jwt));
         match claims.remove("verified_claims") {
             Some(Value::Array(elements)) => self.cover_verified(&elements, &mut cleared)?,
@@ -134,7 +130,7 @@ impl Terms<'_> {
                 .ok_or(Withheld::HoldsMore)?;
             cleared.note_release(&released);
         }
-        cleared.look_ahead = Some(look_ahead(held));
+        cleared.look_ahead = Some(look_ahead::describe(held));
         Ok(())
     }
 
@@ -174,38 +170,21 @@ pub(super) fn elements(released: &Release<'_>) -> Vec<Value> {
     }
 }
 
-/// Describes released elements in the syntax of a request (section 6.1), by names and categories
-/// alone: the description may travel where the values do not.
-pub(super) fn look_ahead(elements: &[Value]) -> Value {
-    let all = |pointer| elements.iter().filter_map(move |it| it.pointer(pointer));
-    let mut verification = Map::new();
-    for (name, pointer) in [
-        ("trust_framework", "/verification/trust_framework"),
-        ("assurance_level", "/verification/assurance_level"),
-    ] {
-        let values: IndexSet<_> = all(pointer).filter_map(Value::as_str).collect();
-        match Vec::from_iter(values).as_slice() {
-            [] => {}
-            [value] => drop(verification.insert(name.into(), json!({"value": value}))),
-            values => drop(verification.insert(name.into(), json!({"values": values}))),
-        }
-    }
-    let evidence = all("/verification/evidence").filter_map(Value::as_array);
-    let kinds: IndexSet<_> = (evidence.flatten())
-        .filter_map(|entry| entry.get("type")?.as_str())
-        .collect();
-    if !kinds.is_empty() {
-        let filters = kinds.iter().map(|kind| json!({"type": {"value": kind}}));
-        verification.insert("evidence".into(), filters.collect());
-    }
-    let claims: Value = (all("/claims").filter_map(Value::as_object))
-        .flat_map(|claims| claims.keys().map(|name| (name, Value::Null)))
-        .collect();
-    json!({"verification": verification, "claims": claims})
+/// Parsing keeps only the last of two equal names, so the text has more members than its result.
+fn has_repeated_member(text: &[u8], parsed: &Map<String, Value>) -> bool {
+    count_members(text) > count_members(crate::json::to_string(parsed).as_bytes())
 }
 
-/// Parsing keeps only the last of two equal names, and then a colon of the text is missing.
-fn has_repeated_member(text: &[u8], parsed: &Map<String, Value>) -> bool {
-    let colons = |text: &[u8]| text.iter().filter(|byte| **byte == b':').count();
-    colons(text) > colons(crate::json::to_string(parsed).as_bytes())
+/// In valid JSON each colon outside a string is one member's.
+fn count_members(json: &[u8]) -> usize {
+    let (mut bytes, mut in_string, mut count) = (json.iter(), false, 0);
+    while let Some(byte) = bytes.next() {
+        match byte {
+            b'\\' => _ = bytes.next(),
+            b'"' => in_string = !in_string,
+            b':' if !in_string => count += 1,
+            _ => {}
+        }
+    }
+    count
 }

@@ -59,8 +59,8 @@ impl TokenRequest {
         issuance::establish(cx, &mut grant, &id_token.subject).await?;
         let release = Release::prepare(cx, &grant, &id_token.subject, Channel::IdToken).await?;
         let access = Release::prepare(cx, &grant, &id_token.subject, Channel::AccessToken).await?;
-        let access = self.replace_access_token(tokens, &grant, access).await?;
-        let id_token = id_token.beside(access.as_ref().map(|it| &*it.token));
+        let handout = self.choose_handout(tokens, &grant, access).await?;
+        let id_token = id_token.beside(handout.access_token());
         let (reissued, event) = id_token.reissue(cx, &grant, release).await?;
         tokens.set("id_token", &reissued);
 
@@ -80,7 +80,7 @@ impl TokenRequest {
                 .await?;
         }
         self.bind(tokens, grant.clone(), grant).await?;
-        self.hand_out(access, tokens);
+        handout.apply(cx, tokens).await?;
         event.inspect(|event| event.report(cx));
         Ok(())
     }

@@ -1,6 +1,7 @@
 //! The token endpoint: a grant moves from its code to the tokens, and the ID token gains claims.
 
 mod code;
+mod handout;
 mod refresh;
 
 use std::sync::Arc;
@@ -12,15 +13,14 @@ use code::{find_code, is_another_tabs};
 use http::{HeaderMap, request};
 use refresh::{Refresh, find_refresh};
 
-use super::access_token::{self, Replacement};
+use super::access_token;
 use super::dpop::{self, Binding};
 use super::failure::Failure;
 use super::grant::{Grant, RefreshGrant};
 use super::id_token;
 use super::issuance;
 use super::message::{self, Form, Rewrite};
-use super::release::{self, Release};
-use super::{Context, ask};
+use super::{Context, provider_claims, scope};
 use crate::adapter::Step;
 use crate::json::Object;
 
@@ -58,10 +58,8 @@ pub(super) async fn intercept(
         Some("authorization_code") if may_have_grant => find_code(cx, params).await?,
         Some("refresh_token") => {
             binding = Binding::of_refresh(cx, head, params).await?;
-            let scopes = params
-                .get("scope")
-                .is_some()
-                .then(|| ask::take_scopes(cx, params));
+            let is_narrowed = params.get("scope").is_some();
+            let scopes = is_narrowed.then(|| scope::take(cx, params));
             if may_have_grant {
                 find_refresh(cx, params, scopes).await?
             } else {
@@ -71,15 +69,9 @@ pub(super) async fn intercept(
         _ => None,
     };
     if let (Some(name), Some(_)) = (repeated, &redeemed) {
-        return Err(Failure::invalid_request(format_args!(
-            "the parameter {name} is repeated"
-        )));
+        return Err(Failure::repeated(&name));
     }
-    let grant = redeemed.as_ref().map(|redeemed| match redeemed {
-        Redeemed::Code { grant, .. } => &**grant,
-        Redeemed::Refresh(refresh) => &refresh.whole,
-    });
-    match (grant, &binding) {
+    match (redeemed.as_ref().map(Redeemed::grant), &binding) {
         (None, Some(_)) => return Err(dpop::lapsed()),
         (Some(grant), None) if grant.ask.asks_for_credentials(cx) => {
             binding = Binding::take(cx, head, grant.ask.dpop_jkt.as_deref()).await?
@@ -100,6 +92,15 @@ pub(super) async fn intercept(
     ))
 }
 
+impl Redeemed {
+    fn grant(&self) -> &Grant {
+        match self {
+            Self::Code { grant, .. } => grant,
+            Self::Refresh(refresh) => &refresh.whole,
+        }
+    }
+}
+
 #[async_trait]
 impl Rewrite for TokenRequest {
     async fn rewrite(mut self, _: &mut HeaderMap, body: &[u8]) -> Result<Option<Bytes>, Failure> {
@@ -108,64 +109,30 @@ impl Rewrite for TokenRequest {
                 Some(_) => Err(Failure::server_error(
                     "the provider's token response is not a JSON object",
                 )),
-                None => release::check_unreadable(body).map(|()| None),
+                None => provider_claims::check_unreadable(body).map(|()| None),
             };
         };
         if tokens.has("error") && !tokens.has("access_token") && !tokens.has("id_token") {
             return Ok(None);
         }
-        let changed = match self.redeemed.take() {
+        match self.redeemed.take() {
             Some(Redeemed::Code {
                 code, redirect_uri, ..
-            }) => match self.cx.store.take(&code).await? {
-                Some(bound) if is_another_tabs(&bound, &tokens) => self.clean(&mut tokens).await?,
-                Some(bound) => self
-                    .redeem(bound, redirect_uri, &mut tokens)
-                    .await
-                    .map(|()| true)?,
-                None => self.clean(&mut tokens).await?,
-            },
-            Some(Redeemed::Refresh(refresh)) => {
-                self.refresh(*refresh, &mut tokens).await.map(|()| true)?
+            }) => {
+                let bound = self.cx.store.take(&code).await?;
+                let Some(bound) = bound.filter(|bound| !is_another_tabs(bound, &tokens)) else {
+                    return self.clean(tokens).await;
+                };
+                self.redeem(bound, redirect_uri, &mut tokens).await?;
             }
-            None => self.clean(&mut tokens).await?,
-        };
-        if let Some(binding) = &self.binding {
-            binding.apply(&self.cx, &mut tokens).await?;
+            Some(Redeemed::Refresh(refresh)) => self.refresh(*refresh, &mut tokens).await?,
+            None => return self.clean(tokens).await,
         }
-        Ok(changed.then(|| tokens.to_json().into()))
+        Ok(Some(tokens.to_json().into()))
     }
 }
 
 impl TokenRequest {
-    async fn replace_access_token(
-        &self,
-        tokens: &Object,
-        grant: &Grant,
-        release: Release,
-    ) -> Result<Option<Replacement>, Failure> {
-        let Some(original) = tokens.get::<String>("access_token") else {
-            return Ok(None);
-        };
-        if let Some(binding) = &self.binding {
-            return Ok(Some(Replacement {
-                token: binding.access_token.clone(),
-                event: None,
-            }));
-        }
-        let expires_in = seconds(tokens, "expires_in");
-        access_token::reissue(&self.cx, &original, expires_in, grant, release).await
-    }
-
-    /// Comes after [`bind`](Self::bind), since a grant is stored under the provider's token.
-    /// A [`Binding`] hands out its own tokens, later still.
-    fn hand_out(&self, replacement: Option<Replacement>, tokens: &mut Object) {
-        if let Some(Replacement { token, event }) = replacement.filter(|_| self.binding.is_none()) {
-            tokens.set("access_token", &token);
-            event.inspect(|event| event.report(&self.cx));
-        }
-    }
-
     /// Copies the grant to the new tokens, and shows the scopes that the provider never saw.
     async fn bind(
         &self,
@@ -175,7 +142,7 @@ impl TokenRequest {
     ) -> Result<(), Failure> {
         let cx = &*self.cx;
         issuance::complete_tokens(cx, &access, tokens);
-        if let Some(scope) = shown_scope(tokens.get("scope"), &access) {
+        if let Some(scope) = scope::shown(tokens.get("scope"), &access) {
             tokens.set("scope", &scope);
         }
         if let Some(token) = tokens.get::<String>("access_token") {
@@ -203,12 +170,12 @@ impl TokenRequest {
         }
     }
 
-    /// With no grant nothing is added. Says whether anything had to be removed.
-    async fn clean(&self, tokens: &mut Object) -> Result<bool, Failure> {
+    /// With no grant nothing is added. `None` if nothing had to be removed either.
+    async fn clean(&self, mut tokens: Object) -> Result<Option<Bytes>, Failure> {
         if self.binding.is_some() {
             return Err(dpop::lapsed());
         }
-        let (cx, expires_in) = (&*self.cx, seconds(tokens, "expires_in"));
+        let (cx, expires_in) = (&*self.cx, seconds(&tokens, "expires_in"));
         let access_token = match tokens.get::<String>("access_token") {
             Some(original) => access_token::clean(cx, &original, expires_in).await?,
             None => None,
@@ -221,25 +188,8 @@ impl TokenRequest {
         for (name, cleaned) in [("access_token", access_token), ("id_token", id_token)] {
             cleaned.inspect(|cleaned| tokens.set(name, cleaned));
         }
-        Ok(changed)
+        Ok(changed.then(|| tokens.to_json().into()))
     }
-}
-
-/// The provider's `scope` with ours added. `None` if the grant has none of ours.
-pub(super) fn shown_scope(from_provider: Option<String>, grant: &Grant) -> Option<String> {
-    if grant.ask.scopes.is_empty() {
-        return None;
-    }
-    let theirs = from_provider.unwrap_or_else(|| grant.provider_scope.clone());
-    let theirs = theirs
-        .split_ascii_whitespace()
-        .filter(|scope| !grant.ask.scopes.iter().any(|ours| ours == scope));
-    Some(
-        theirs
-            .chain(grant.ask.scopes.iter().map(String::as_str))
-            .collect::<Vec<_>>()
-            .join(" "),
-    )
 }
 
 /// How long to keep what is stored under the refresh token of a token response.

@@ -72,43 +72,35 @@ impl TokenRequest {
         refresh: Refresh,
         tokens: &mut Object,
     ) -> Result<(), Failure> {
-        let (
-            cx,
-            Refresh {
-                token,
-                whole,
-                narrowed,
-                release,
-                access_release,
-            },
-        ) = (&*self.cx, refresh);
+        let cx = &*self.cx;
+        let Refresh {
+            token,
+            whole,
+            narrowed,
+            release,
+            access_release,
+        } = refresh;
         self.check_client(&whole)?;
-        let access = self
-            .replace_access_token(tokens, &narrowed, access_release)
+        let handout = self
+            .choose_handout(tokens, &narrowed, access_release)
             .await?;
         let mut event = None;
         if let Some(original) = tokens.get::<String>("id_token") {
             let id_token = IdToken::verify(cx, &original, &narrowed, true).await?;
-            let id_token = id_token.beside(access.as_ref().map(|it| &*it.token));
+            let id_token = id_token.beside(handout.access_token());
             let (reissued, released) = id_token.reissue(cx, &narrowed, release).await?;
             tokens.set("id_token", &reissued);
             event = released;
         }
         self.bind(tokens, narrowed, whole.clone()).await?;
-        self.hand_out(access, tokens);
-        if tokens
+        let was_rotated = tokens
             .get::<String>("refresh_token")
-            .is_some_and(|new| new != token)
-        {
+            .is_some_and(|new| new != token);
+        handout.apply(cx, tokens).await?;
+        if was_rotated {
             // Only saves room, so a failure must not cost the client its new tokens.
-            let _ = cx
-                .store
-                .put(
-                    &token,
-                    &RefreshGrant(whole),
-                    ROTATION_GRACE.min(cx.grant_lifetime),
-                )
-                .await;
+            let grace = ROTATION_GRACE.min(cx.grant_lifetime);
+            let _ = cx.store.put(&token, &RefreshGrant(whole), grace).await;
         }
         event.inspect(|event| event.report(cx));
         Ok(())

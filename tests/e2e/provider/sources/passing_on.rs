@@ -138,11 +138,10 @@ async fn an_unusable_source_is_logged_and_spoils_no_other(framework: Framework) 
         payload["verified_claims"] = alices_name();
         payload
     };
-    let repeating = {
-        let text =
-            payload_of(&good)
-                .to_string()
-                .replacen('{', r#"{"verified_claims":"hidden","#, 1);
+    let repeating = |first: &str| {
+        let text = payload_of(&good)
+            .to_string()
+            .replacen('{', &format!("{{{first},"), 1);
         let mut parts: Vec<_> = good.split('.').map(String::from).collect();
         parts[1] = base64::engine::general_purpose::URL_SAFE_NO_PAD.encode(text);
         parts.join(".")
@@ -160,7 +159,11 @@ async fn an_unusable_source_is_logged_and_spoils_no_other(framework: Framework) 
             signed_by_kyc(&typed, payload(json!({"aud": "app"}))),
         ),
         ("empty", assertion(json!([]))),
-        ("repeating", repeating),
+        ("repeating", repeating(r#""verified_claims":"hidden""#)),
+        (
+            "escaping",
+            repeating(r#""verified_claims":"hidden","jti":"\u003a""#),
+        ),
     ];
     let sources = unusable
         .iter()

@@ -3,22 +3,25 @@
 //! It is HTTP rather than a call to the inner service, because under axum's `Router::layer` the
 //! inner service is a single route, and actix cannot make a request from nothing.
 
+mod learned;
+mod metadata;
+
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
 use http::{HeaderMap, Request, Response, header};
-use serde::Deserialize;
+use learned::Learned;
+use metadata::Metadata;
 use url::{Position, Url};
 
 use super::failure::Failure;
-use super::learned::Learned;
 use super::message;
-use super::route::{DISCOVERY_PATH, Endpoint, Issuer, Routes};
+use super::route::{DISCOVERY_PATH, Issuer};
 use crate::fetch::{FetchPolicy, Fetcher, HttpClient};
 use crate::jose::secret::{self, ServerKey};
 use crate::jose::{Jws, JwsError, KeySet};
-use crate::{Clock, ConfigError, json, web};
+use crate::{Clock, ConfigError, web};
 
 /// Marks our own requests, which the layer lets through unchanged when they come back to it.
 const MARK: &str = "claimlayer-back-channel";
@@ -34,31 +37,6 @@ pub(super) struct Upstream {
     clock: Arc<dyn Clock>,
     metadata: Learned<Metadata>,
     keys: Learned<ProviderKeys>,
-}
-
-pub(super) struct Metadata {
-    pub(super) routes: Routes,
-    pub(super) endpoints: Endpoints,
-}
-
-#[derive(Deserialize)]
-pub(super) struct Endpoints {
-    issuer: String,
-    pub(super) authorization_endpoint: Url,
-    pub(super) jwks_uri: Url,
-    #[serde(flatten)]
-    pub(super) optional: Optional,
-    mtls_endpoint_aliases: Option<Optional>,
-}
-
-#[derive(Deserialize)]
-pub(super) struct Optional {
-    token_endpoint: Option<Url>,
-    pub(super) userinfo_endpoint: Option<Url>,
-    pushed_authorization_request_endpoint: Option<Url>,
-    end_session_endpoint: Option<Url>,
-    introspection_endpoint: Option<Url>,
-    revocation_endpoint: Option<Url>,
 }
 
 pub(super) struct ProviderKeys {
@@ -100,23 +78,14 @@ impl Upstream {
 
     /// Whether clients are told to call the provider at this URL's origin.
     pub(super) fn is_public_origin(&self, url: &Url) -> bool {
-        let is_published = |metadata: &Metadata| {
-            let urls = &metadata.endpoints.optional;
-            [
-                &urls.token_endpoint,
-                &urls.userinfo_endpoint,
-                &urls.pushed_authorization_request_endpoint,
-            ]
-            .into_iter()
-            .flatten()
-            .any(|own| own.origin() == url.origin())
-        };
+        let is_published = |metadata: &Metadata| metadata.has_origin_of(url);
         url.origin() == self.issuer.url.origin() || self.metadata.peek(is_published) == Some(true)
     }
 
-    /// The endpoint at a canonical path. The outer `None` means that none is known yet.
-    pub(super) fn find(&self, path: &str) -> Option<Option<Endpoint>> {
-        self.metadata.peek(|metadata| metadata.routes.find(path))
+    /// Whether a canonical path may be an endpoint's. Any may, until the endpoints are known.
+    pub(super) fn may_serve(&self, path: &str) -> bool {
+        let is_endpoint = |metadata: &Metadata| metadata.routes.find(path).is_some();
+        self.metadata.peek(is_endpoint).unwrap_or(true)
     }
 
     pub(super) async fn metadata(self: &Arc<Self>) -> Result<Arc<Metadata>, Failure> {
@@ -201,14 +170,9 @@ impl Upstream {
             request = request.header(MARK, &self.mark);
             if let Some(inside) = &self.back_channel {
                 let host = &url[Position::BeforeHost..Position::AfterPort];
+                let path = &url[Position::BeforePath..Position::AfterQuery];
                 request = request
-                    .uri(
-                        [
-                            &inside[..Position::BeforePath],
-                            &url[Position::BeforePath..Position::AfterQuery],
-                        ]
-                        .concat(),
-                    )
+                    .uri([&inside[..Position::BeforePath], path].concat())
                     .header(header::HOST, host)
                     .header("x-forwarded-host", host)
                     .header("x-forwarded-proto", url.scheme());
@@ -232,59 +196,13 @@ impl Upstream {
     }
 }
 
-impl Metadata {
-    fn parse(document: &[u8], issuer: &Issuer) -> Result<Self, String> {
-        let endpoints: Endpoints = serde_json::from_slice(document).map_err(|error| {
-            format!(
-                "it needs issuer, authorization_endpoint and jwks_uri, but {}",
-                json::describe(&error)
-            )
-        })?;
-        if endpoints.issuer != issuer.as_str() {
-            return Err(format!(
-                "the provider calls itself {:?}, but the layer's issuer is {:?}; make them the same",
-                endpoints.issuer,
-                issuer.as_str()
-            ));
-        }
-        let mut routes = Routes::default();
-        routes.add(
-            endpoints.authorization_endpoint.path(),
-            Endpoint::Authorization,
-        );
-        if endpoints.jwks_uri.origin() == issuer.url.origin() {
-            routes.add(endpoints.jwks_uri.path(), Endpoint::Jwks);
-        }
-        for urls in [
-            Some(&endpoints.optional),
-            endpoints.mtls_endpoint_aliases.as_ref(),
-        ]
-        .into_iter()
-        .flatten()
-        {
-            for (url, endpoint) in [
-                (&urls.token_endpoint, Endpoint::Token),
-                (&urls.userinfo_endpoint, Endpoint::UserInfo),
-                (
-                    &urls.pushed_authorization_request_endpoint,
-                    Endpoint::PushedAuthorization,
-                ),
-                (&urls.end_session_endpoint, Endpoint::Logout),
-                (&urls.introspection_endpoint, Endpoint::Introspection),
-                (&urls.revocation_endpoint, Endpoint::Revocation),
-            ] {
-                if let Some(url) = url {
-                    routes.add(url.path(), endpoint);
-                }
-            }
-        }
-        Ok(Self { routes, endpoints })
-    }
-}
-
 fn origin(text: &str) -> Result<Url, ConfigError> {
     let url = Url::parse(text).ok().filter(|url| {
         matches!(url.scheme(), "http" | "https") && &url[Position::BeforePath..] == "/"
     });
-    url.ok_or_else(|| ConfigError::new(format!("the back channel {text:?} must be an origin with no path, such as http://127.0.0.1:3000")))
+    url.ok_or_else(|| {
+        ConfigError::new(format!(
+            "the back channel {text:?} must be an origin with no path, such as http://127.0.0.1:3000"
+        ))
+    })
 }

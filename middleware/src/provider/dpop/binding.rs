@@ -1,0 +1,105 @@
+//! Binding the tokens of a token response to the key of its request's proof.
+
+use std::time::Duration;
+
+use http::request;
+
+use super::proof::{self, Sender};
+use super::{ACCESS_PREFIX, Bound, HEADER, REFRESH_PREFIX, lapsed};
+use crate::jose::secret;
+use crate::json::Object;
+use crate::provider::failure::Failure;
+use crate::provider::{Context, grant, token};
+use crate::web::Params;
+
+/// A token request whose answer is to be bound to a key.
+pub(in crate::provider) struct Binding {
+    jkt: String,
+    /// Chosen ahead, for the ID token's `at_hash`.
+    pub(in crate::provider) access_token: String,
+    /// The refresh token that was presented, and the provider's behind it.
+    refreshed: Option<(String, String)>,
+}
+
+impl Binding {
+    /// For a credential grant: takes the request's proof, if it has one. `pinned` is the key that
+    /// the authorization request named.
+    pub(in crate::provider) async fn take(
+        cx: &Context,
+        head: &mut request::Parts,
+        pinned: Option<&str>,
+    ) -> Result<Option<Self>, Failure> {
+        if pinned.is_none() && !head.headers.contains_key(HEADER) {
+            return Ok(None);
+        }
+        let jkt = proof::spend(cx, head, Sender::OfGrant, pinned).await?;
+        head.headers.remove(HEADER);
+        Ok(Some(Self {
+            jkt,
+            access_token: [ACCESS_PREFIX, &secret::random()].concat(),
+            refreshed: None,
+        }))
+    }
+
+    /// If the refresh token is a bound one: checks its proof, and puts the provider's in its place.
+    pub(in crate::provider) async fn of_refresh(
+        cx: &Context,
+        head: &mut request::Parts,
+        params: &mut Params,
+    ) -> Result<Option<Self>, Failure> {
+        let Some(presented) = params
+            .get("refresh_token")
+            .filter(|token| token.starts_with(REFRESH_PREFIX))
+            .map(str::to_owned)
+        else {
+            return Ok(None);
+        };
+        let bound: Bound = cx.store.get(&presented).await?.ok_or_else(lapsed)?;
+        let binding = Self::take(cx, head, Some(&bound.jkt)).await?;
+        // A provider that does not rotate sends no new token, and this one has to last.
+        cx.store.put(&presented, &bound, cx.grant_lifetime).await?;
+        params.set("refresh_token", &bound.unbound);
+        Ok(binding.map(|binding| Self {
+            refreshed: Some((presented, bound.unbound)),
+            ..binding
+        }))
+    }
+
+    /// Replaces the tokens of a token response with bound ones.
+    pub(in crate::provider) async fn apply(
+        &self,
+        cx: &Context,
+        tokens: &mut Object,
+    ) -> Result<(), Failure> {
+        if let Some(unbound) = tokens.get("access_token") {
+            let lifetime = grant::access_retention(token::seconds(tokens, "expires_in"));
+            self.keep(cx, &self.access_token, unbound, lifetime).await?;
+            tokens.set("access_token", &self.access_token);
+            tokens.set("token_type", "DPoP");
+        }
+        if let Some(unbound) = tokens.get::<String>("refresh_token") {
+            let bound = match &self.refreshed {
+                Some((presented, behind)) if *behind == unbound => presented.clone(),
+                _ => [REFRESH_PREFIX, &secret::random()].concat(),
+            };
+            self.keep(cx, &bound, unbound, token::refresh_retention(cx, tokens))
+                .await?;
+            tokens.set("refresh_token", &bound);
+        }
+        Ok(())
+    }
+
+    async fn keep(
+        &self,
+        cx: &Context,
+        bound: &str,
+        unbound: String,
+        lifetime: Duration,
+    ) -> Result<(), Failure> {
+        let jkt = self.jkt.clone();
+        Ok(cx
+            .store
+            .put(bound, &Bound { unbound, jkt }, lifetime)
+            .await?)
+    }
+}

@@ -1,0 +1,121 @@
+//! Reading and rewriting the messages that pass between a client and the provider.
+
+mod form;
+
+use std::io::Read as _;
+
+use async_trait::async_trait;
+use bytes::Bytes;
+use flate2::read::{GzDecoder, ZlibDecoder};
+pub(super) use form::Form;
+use http::{HeaderMap, HeaderValue, Method, Response, header, request, response};
+
+use super::failure::Failure;
+use crate::adapter::{BodyError, Exchange, Read, Step};
+use crate::web;
+
+/// Changes a successful answer of the provider, read whole. Other answers stream through.
+#[async_trait]
+pub(super) trait Rewrite: Send + 'static {
+    /// The new body, or `None` to leave the answer byte for byte as it is.
+    async fn rewrite(self, headers: &mut HeaderMap, body: &[u8]) -> Result<Option<Bytes>, Failure>;
+}
+
+/// Forwards a request so that `rewrite` gets its answer.
+pub(super) fn forward(
+    head: &mut request::Parts,
+    body: Option<Bytes>,
+    limit: usize,
+    rewrite: impl Rewrite,
+) -> Step {
+    if head.method == Method::HEAD {
+        return Step::Forward {
+            body,
+            exchange: None,
+        };
+    }
+    // The answer must come whole and readable.
+    head.headers.insert(
+        header::ACCEPT_ENCODING,
+        HeaderValue::from_static("identity"),
+    );
+    for conditional in [
+        header::IF_NONE_MATCH,
+        header::IF_MODIFIED_SINCE,
+        header::RANGE,
+    ] {
+        head.headers.remove(conditional);
+    }
+    Step::Forward {
+        body,
+        exchange: Some(Box::new(Rewriting { rewrite, limit })),
+    }
+}
+
+struct Rewriting<R> {
+    rewrite: R,
+    limit: usize,
+}
+
+#[async_trait]
+impl<R: Rewrite> Exchange for Rewriting<R> {
+    fn body_limit(&self, head: &response::Parts) -> Option<usize> {
+        head.status.is_success().then_some(self.limit)
+    }
+
+    async fn response(
+        self: Box<Self>,
+        head: &mut response::Parts,
+        body: Option<&Read>,
+    ) -> Option<Bytes> {
+        let body = body?.clone().map_err(|error| error.to_string());
+        let outcome = match body.and_then(|body| decompress(&head.headers, &body, self.limit)) {
+            Ok(body) => self.rewrite.rewrite(&mut head.headers, &body).await,
+            Err(cause) => Err(Failure::server_error(format_args!(
+                "the provider's answer cannot be read: {cause}"
+            ))),
+        };
+        outcome.unwrap_or_else(|failure| Some(replace(head, failure.to_json())))
+    }
+}
+
+/// Puts an answer of ours in the place of the provider's, whose cookies and CORS headers stay.
+pub(super) fn replace(head: &mut response::Parts, ours: Response<Bytes>) -> Bytes {
+    let (ours, body) = ours.into_parts();
+    for stale in [
+        header::LOCATION.as_str(),
+        crate::adapter::HX_REDIRECT,
+        "refresh",
+        "expires",
+    ] {
+        head.headers.remove(stale);
+    }
+    head.status = ours.status;
+    head.headers.extend(ours.headers);
+    body
+}
+
+/// Undoes the compression of a provider that applies it even when asked not to.
+pub(super) fn decompress(headers: &HeaderMap, body: &Bytes, limit: usize) -> Result<Bytes, String> {
+    let coding = web::header(headers, header::CONTENT_ENCODING).unwrap_or("identity");
+    let decoder: Box<dyn std::io::Read> = match coding.trim().to_ascii_lowercase().as_str() {
+        "identity" | "" => return Ok(body.clone()),
+        "gzip" | "x-gzip" => Box::new(GzDecoder::new(&**body)),
+        "deflate" => Box::new(ZlibDecoder::new(&**body)),
+        "br" => Box::new(brotli_decompressor::Decompressor::new(&**body, 4096)),
+        other => {
+            return Err(format!(
+                "it is compressed with {other:?} although Accept-Encoding asked for none"
+            ));
+        }
+    };
+    let mut plain = Vec::new();
+    let read = decoder
+        .take((limit as u64).saturating_add(1))
+        .read_to_end(&mut plain);
+    match read {
+        Ok(length) if length <= limit => Ok(plain.into()),
+        Ok(_) => Err(BodyError::TooLarge(limit).to_string()),
+        Err(error) => Err(format!("its compression is damaged: {error}")),
+    }
+}
