@@ -1,11 +1,10 @@
 // Credentials that other people's libraries issued, presented by the proxy and verified by them.
 
 import assert from 'node:assert/strict';
-import { createHash, createPublicKey, generateKeyPairSync, randomUUID, sign, verify } from 'node:crypto';
+import { createHash, createPublicKey, randomUUID, verify } from 'node:crypto';
 import { test } from 'node:test';
 
 import { DataIntegrityProof } from '@digitalbazaar/data-integrity';
-import * as Multikey from '@digitalbazaar/ed25519-multikey';
 import { Ed25519Signature2020 } from '@digitalbazaar/ed25519-signature-2020';
 import { cryptosuite } from '@digitalbazaar/eddsa-rdfc-2022-cryptosuite';
 import { securityLoader } from '@digitalbazaar/security-document-loader';
@@ -14,6 +13,7 @@ import { SDJwtVcInstance } from '@sd-jwt/sd-jwt-vc';
 import { createVerifiableCredentialJwt, verifyCredential, verifyPresentation } from 'did-jwt-vc';
 
 import { startSite } from './support/index.js';
+import { party } from './support/linked-data.js';
 
 const V1 = 'https://www.w3.org/2018/credentials/v1';
 const V2 = 'https://www.w3.org/ns/credentials/v2';
@@ -24,15 +24,6 @@ const terms = Object.keys({ Card: 0, ...CLAIMS }).map((term) => [term, `https://
 const CONTEXT = { '@context': Object.fromEntries(terms) };
 
 const [issuer, holder] = await Promise.all([party(), party()]);
-
-async function party() {
-  const { privateKey, publicKey } = generateKeyPairSync('ed25519');
-  const [jwk, publicJwk] = [privateKey, publicKey].map((key) => key.export({ format: 'jwk' }));
-  const { publicKeyMultibase } = await Multikey.fromJwk({ jwk: publicJwk });
-  const did = `did:key:${publicKeyMultibase}`;
-  const signBytes = (data) => sign(null, Buffer.from(data), privateKey);
-  return { did, id: `${did}#${publicKeyMultibase}`, jwk, publicJwk, signBytes };
-}
 
 /** Logs in to a custodian of `credential`, and gives the source of the ID token and of UserInfo. */
 async function presented(t, credential, { type = 'Card', claims, ...shop }) {
