@@ -112,7 +112,10 @@ impl Sealed {
     }
 
     pub(crate) fn address<T: Item>(&self, secret: &str) -> Key {
-        Key::new(T::POOL, self.key.derive(&["address", T::KIND, secret]))
+        let id = self.key.derive(&["address", T::KIND, secret]);
+        // A row does not show its kind. By this the tests learn which kinds a fixture holds.
+        tracing::trace!(kind = T::KIND, ?id, "addressed an item");
+        Key::new(T::POOL, id)
     }
 
     fn cipher<T: Item>(&self, secret: &str) -> Option<RandomizedNonceKey> {

@@ -1,6 +1,7 @@
 //! The key file and its rotation.
 
 use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
 
 use claimlayer::jose::{Algorithm, Keys};
 use serde_json::{Value, json};
@@ -125,4 +126,55 @@ async fn a_key_file_with_another_server_key_is_ignored() {
             .contains("another server key")
     );
     assert_eq!(kid(&site.shop().log_in().await), kid(&before));
+}
+
+/// Each file has three generations of keys: the next, the one that signs, and a retired one.
+#[tokio::test]
+async fn the_key_file_of_every_release_still_serves_and_rotates() {
+    let files: Vec<_> = fixtures().read_dir().unwrap().collect();
+    assert!(!files.is_empty());
+    for file in files {
+        let (site, text) = (
+            Deployment::new(),
+            std::fs::read(file.unwrap().path()).unwrap(),
+        );
+        site.folder.write("keys.json", &text);
+        let file: Value = serde_json::from_slice(&text).unwrap();
+        let keys = file["keys"].as_array().unwrap().iter();
+        let rsa: Vec<_> = keys
+            .filter(|key| key["kty"] == "RSA")
+            .map(|key| &key["kid"])
+            .collect();
+        let (_provider, _proxy) = (site.provider(), site.proxy(SHOP).await);
+
+        let login = site.shop().log_in().await;
+
+        assert!(login.id_token().await.is_ok());
+        assert_eq!(kid(&login), *rsa[1]);
+        let published = get(site.url("/jwks")).await.body;
+        assert!(
+            rsa.iter()
+                .all(|kid| published.contains(kid.as_str().unwrap()))
+        );
+        assert_eq!(
+            rotate(&site, "--drop-retired")["removed"],
+            json!([rsa[0], rsa[2]])
+        );
+    }
+}
+
+/// See docs/storage.md.
+#[test]
+#[ignore = "writes tests/fixtures/keys/VERSION.json"]
+fn write_fixture() {
+    let site = Deployment::new();
+    site.configure(SHOP);
+    rotate(&site, "--after 0");
+    rotate(&site, "--after 3000000000");
+    let file = fixtures().join(concat!(env!("CARGO_PKG_VERSION"), ".json"));
+    std::fs::write(file, site.folder.read("keys.json")).unwrap();
+}
+
+fn fixtures() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/fixtures/keys")
 }
