@@ -57,6 +57,7 @@ mod error;
 pub mod fetch;
 pub mod jose;
 mod json;
+mod layer;
 #[cfg(feature = "provider")]
 pub mod provider;
 #[cfg(feature = "relying-party")]
@@ -66,8 +67,8 @@ pub mod store;
 pub mod wallet;
 mod web;
 
-pub use adapter::tower::{Layer, ResponseFuture, Service};
 /// For implementing this crate's asynchronous traits.
 pub use async_trait::async_trait;
 pub use clock::{Clock, SystemClock};
 pub use error::{BoxError, ConfigError};
+pub use layer::{Layer, ResponseFuture, Service};

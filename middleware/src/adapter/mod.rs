@@ -6,8 +6,6 @@
 //! Otherwise it calls [`Middleware::request`], calls the inner service at most once, and hands the
 //! answer to the [`Exchange`]. Bodies are read only when asked for.
 
-pub(crate) mod tower;
-
 use async_trait::async_trait;
 use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, Response, header, request, response};

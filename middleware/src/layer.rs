@@ -1,4 +1,4 @@
-//! The Tower driver.
+//! The Tower driver. It is outside `adapter`, whose items are hidden from the documentation.
 
 use std::fmt;
 use std::pin::{Pin, pin};
@@ -9,7 +9,7 @@ use http::{Request, Response, header};
 use http_body::Body;
 use http_body_util::BodyExt;
 
-use super::{BodyError, Exchange, HX_REDIRECT, Middleware, Read, Step, settle_body};
+use crate::adapter::{BodyError, Exchange, HX_REDIRECT, Middleware, Read, Step, settle_body};
 
 /// One of claimlayer's middlewares as a Tower layer.
 ///
