@@ -6,7 +6,7 @@ use claimlayer::assurance::Supported;
 use claimlayer::credential::Contexts;
 use claimlayer::provider::{self, ProviderBuilder};
 use serde::Deserialize;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IgnoredAny};
 
 use super::{Config, Secret};
 use crate::outcome::Stop;
@@ -55,6 +55,7 @@ pub(super) fn apply(config: &Config, mut layer: ProviderBuilder) -> Result<Provi
     let mut contexts = Contexts::new();
     for (url, file) in &config.held_contexts {
         let file = config.read("held_contexts", file)?;
+        (file.json::<IgnoredAny>()).map_err(|cause| config.fault("held_contexts", cause))?;
         contexts = (contexts.with(url, file.text()))
             .map_err(|cause| config.fault("held_contexts", file.fault(cause)))?;
     }

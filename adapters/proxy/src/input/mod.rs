@@ -1,6 +1,7 @@
 //! Reads files as people save them. Every file that the binary reads comes through here.
 
 mod encoding;
+mod people;
 mod place;
 mod time;
 mod watched;
@@ -12,9 +13,10 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use serde::Deserialize;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IgnoredAny};
 
-pub(crate) use place::Place;
+pub(crate) use people::Person;
+use place::Place;
 pub(crate) use time::time;
 pub(crate) use watched::Watched;
 
@@ -68,19 +70,24 @@ impl Input {
         if self.is_blank() {
             return Err(self.fault("it is empty, but must hold JSON"));
         }
+        self.json_at(Place::START, &self.text)
+    }
+
+    /// Reads `part`, which begins at `start` in this file.
+    fn json_at<'a, T: Deserialize<'a>>(&self, start: Place, part: &'a str) -> Result<T, Stop> {
         let describe = |key: &str, error: serde_json::Error| {
             let (line, column) = (error.line(), error.column());
             let message = error.to_string();
             let suffix = format!(" at line {line} column {column}");
             let cause = without_values(message.strip_suffix(&suffix).unwrap_or(&message));
-            let place = Place { line, column };
+            let place = Place { line, column }.counted_from(start);
             if error.is_data() {
                 return self.fault(at(Some(place), key, &cause));
             }
             let cause = json_habit(&self.text, place).unwrap_or(&cause);
             self.fault(at(Some(place), "not valid JSON", cause))
         };
-        let mut reader = serde_json::Deserializer::from_str(&self.text);
+        let mut reader = serde_json::Deserializer::from_str(part);
         let value = serde_path_to_error::deserialize(&mut reader)
             .map_err(|error| describe(&error.path().to_string(), error.into_inner()))?;
         reader.end().map_err(|error| describe(".", error))?;
@@ -119,6 +126,14 @@ impl Input {
         match text.split_whitespace().collect::<String>() {
             token if token.is_empty() => Err(self.fault("it is empty, but must hold a token")),
             token => Ok(token),
+        }
+    }
+
+    /// For a file that holds a token or a JSON document. No compact token has a brace.
+    pub(crate) fn check_syntax(&self) -> Result<(), Stop> {
+        match self.text.contains('{') {
+            true => self.json::<IgnoredAny>().map(drop),
+            false => Ok(()),
         }
     }
 

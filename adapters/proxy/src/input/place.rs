@@ -14,6 +14,15 @@ impl Place {
         Self::START.after(text.get(..offset).unwrap_or(text))
     }
 
+    /// This place in a part of a text, as a place in the whole, where the part begins at `start`.
+    pub(super) fn counted_from(self, start: Self) -> Self {
+        let indent = if self.line > 1 { 0 } else { start.column - 1 };
+        Self {
+            line: self.line + start.line - 1,
+            column: self.column + indent,
+        }
+    }
+
     /// Where one stands after reading `text` from here.
     pub(crate) fn after(self, text: &str) -> Self {
         match text.rsplit_once('\n') {

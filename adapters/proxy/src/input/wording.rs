@@ -38,10 +38,12 @@ fn in_plain_words(expected: &str) -> &str {
 
 /// Names the habit behind a syntax error in JSON, where it is a common one.
 pub(super) fn json_habit(text: &str, place: Place) -> Option<&'static str> {
-    let line = text.lines().nth(place.line.checked_sub(1)?)?;
-    let rest = line.get(line.floor_char_boundary(place.column.saturating_sub(1))..)?;
+    let lines_before = text.split_inclusive('\n').take(place.line.checked_sub(1)?);
+    let offset = lines_before.map(str::len).sum::<usize>() + place.column.saturating_sub(1);
+    let (before, rest) = text.split_at(text.floor_char_boundary(offset));
     match rest.chars().next()? {
         '/' | '#' => Some("JSON has no comments"),
+        '}' | ']' if before.trim_end().ends_with(',') => Some("JSON allows no trailing comma"),
         '`' => Some("remove the Markdown fence around it"),
         '\'' | '“' | '”' | '„' | '‘' | '’' => Some("JSON needs straight double quotes"),
         '\u{a0}' => Some("replace the no-break space with a plain one"),

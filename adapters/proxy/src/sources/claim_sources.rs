@@ -81,7 +81,10 @@ impl TryFrom<Entry> for Source {
             remote = remote.verified_claims(declared.verification, declared.claims);
         }
         if let Some(token) = entry.access_token {
-            remote = remote.access_token(token.expose());
+            remote = match token.expose().trim() {
+                "" => return Err("access_token is empty; leave it out if the endpoint needs none"),
+                token => remote.access_token(token),
+            };
         }
         Ok(Self::Remote(remote))
     }

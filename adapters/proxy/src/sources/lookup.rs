@@ -7,9 +7,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use claimlayer::BoxError;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
-use serde_json::value::RawValue;
 
-use crate::input::{Input, Place, Watched};
+use crate::input::{Input, Person, Watched};
 use crate::outcome::Stop;
 use crate::records::RecordService;
 
@@ -75,19 +74,7 @@ impl<T: DeserializeOwned + Clone + Default> File<T> {
     }
 }
 
-/// Messages give a person's place in the file, since a subject may be an e-mail address.
 fn load<T: DeserializeOwned>(input: &Input) -> Result<HashMap<String, T>, Stop> {
-    let read = |(subject, entry): (String, &RawValue)| {
-        let parsed = Input::decode("in it", entry.get().into()).and_then(|entry| entry.json());
-        parsed.map(|value| (subject, value)).map_err(|cause| {
-            let offset = entry.get().as_ptr().addr() - input.text().as_ptr().addr();
-            let place = Place::of(input.text(), offset);
-            input.fault(format_args!("the person at {place}, {cause}"))
-        })
-    };
-    input
-        .json::<HashMap<_, _>>()?
-        .into_iter()
-        .map(read)
-        .collect()
+    let read = |person: Person<'_>| input.json_of(&person).map(|value| (person.subject, value));
+    input.people()?.into_iter().map(read).collect()
 }

@@ -35,7 +35,7 @@ impl TryFrom<Entry> for Held {
     fn try_from(entry: Entry) -> Result<Self, String> {
         let json = entry.credential.get();
         let held = match serde_json::from_str::<String>(json) {
-            Ok(token) => VaultCredential::new(token),
+            Ok(token) => VaultCredential::new(token.split_whitespace().collect::<String>()),
             Err(_) if json.starts_with('{') => VaultCredential::new(json),
             Err(_) => {
                 return Err("credential must be a token in a string, or a JSON-LD object".into());

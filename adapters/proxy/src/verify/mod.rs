@@ -6,13 +6,13 @@ mod id_token;
 mod report;
 mod trust;
 
+use std::fmt::Display;
 use std::path::PathBuf;
 use std::time::SystemTime;
 
 use claimlayer::credential::{Contexts, Kind};
-
 use claimlayer::fetch::FetchPolicy;
-use claimlayer::relying_party::{Verifier, VerifyError};
+use claimlayer::relying_party::{ErrorKind, Verifier, VerifyError};
 use serde_json::json;
 
 use crate::input::{self, Input};
@@ -67,13 +67,16 @@ impl Verify {
     pub(crate) async fn run(self) -> Result<(), Stop> {
         let verifier = self.verifier()?;
         let input = Input::read(&self.file)?;
+        if let Err(cause) = input.check_syntax() {
+            print_refusal(ErrorKind::Malformed, &cause)?;
+            return Err(Stop::refused(cause));
+        }
         match self.verify(&verifier, &input.token()?).await {
             Ok(report) => outcome::print(&report),
             Err(Failure::Unable(stop)) => Err(stop),
             Err(Failure::Refused(error)) => {
-                let (word, message) = (error.kind().as_str(), error.to_string());
-                outcome::print(&json!({"valid": false, "error": word, "message": message}))?;
-                Err(Stop::refused(input.fault(message)))
+                print_refusal(error.kind(), &error)?;
+                Err(Stop::refused(input.fault(error)))
             }
         }
     }
@@ -122,6 +125,10 @@ impl Verify {
             ))
         })
     }
+}
+
+fn print_refusal(kind: ErrorKind, cause: &impl Display) -> Result<(), Stop> {
+    outcome::print(&json!({"valid": false, "error": kind.as_str(), "message": cause.to_string()}))
 }
 
 impl From<VerifyError> for Failure {

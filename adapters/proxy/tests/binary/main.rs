@@ -13,5 +13,6 @@ mod login;
 mod operation;
 mod record_file;
 mod record_service;
+mod source_files;
 mod support;
 mod verify;

@@ -138,3 +138,27 @@ async fn keys_are_discovered_on_loopback_only_when_allowed() {
         json!({"given_name": "Alice-Test"})
     );
 }
+
+#[test]
+fn a_credential_in_broken_json_is_not_taken_for_an_id_token() {
+    let (folder, _) = trusting();
+    for (text, cause) in [
+        (
+            "```json\n{}\n```",
+            "line 1, column 1: not valid JSON: remove the Markdown fence",
+        ),
+        ("// my card\n{}", "no comments"),
+        (
+            "{\"type\": [],\n}",
+            "line 2, column 1: not valid JSON: JSON allows no trailing comma",
+        ),
+    ] {
+        let ran = folder.run_with_input(
+            "verify --trust https://id.test=jwks.json -",
+            text.as_bytes(),
+        );
+
+        assert_eq!(ran.json(1)["error"], "malformed");
+        ran.assert_says(1, &[cause]);
+    }
+}
