@@ -128,20 +128,34 @@ async fn each_flaw_of_a_list_fails_the_credential_with_its_word() {
             "status_invalid",
         ),
         (list(&office, holding("bm90IGd6aXA")), "status_invalid"),
-        (
-            list(&office, holding(&encode(gzip(&[], 16 << 20)))),
-            "valid",
-        ),
-        (
-            list(&office, holding(&encode(gzip(&[], (16 << 20) + 1)))),
-            "status_too_large",
-        ),
         (forged, "status_invalid"),
         ("<html>".to_owned(), "status_invalid"),
     ] {
         office.publish("/list", &published);
         assert_eq!(status_at(&office, 0).await, expected, "{published:.600}");
     }
+}
+
+#[tokio::test]
+async fn a_list_may_unpack_to_16_mebibytes() {
+    let office = Office::open();
+    let of_length = |length| list(&office, holding(&encode(gzip(&[], length))));
+    let credential = office.credential(entry(&office, json!({})));
+
+    office.publish("/list", of_length(16 << 20));
+    assert_eq!(verdict(&office.verifier(), &credential).await, "valid");
+    office.publish("/list", of_length((16 << 20) + 1));
+    let refused = office
+        .verifier()
+        .verify_credential(&credential, bearer())
+        .await;
+
+    let error = refused.unwrap_err();
+    assert_eq!(error.kind().as_str(), "status_too_large");
+    assert!(
+        error.to_string().contains("limit of 16777216 bytes"),
+        "{error}"
+    );
 }
 
 #[tokio::test]

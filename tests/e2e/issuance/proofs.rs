@@ -96,8 +96,15 @@ async fn of_fifty_requests_with_one_nonce_one_succeeds(framework: Framework) {
 async fn a_nonce_must_be_ours_and_young(framework: Framework) {
     let site = Issuer::start(framework).await;
     let tokens = site.tokens_for("Diploma").await;
-    let old = site.nonce().await;
-    site.clock.advance(300);
+    let (young, old) = (site.nonce().await, site.nonce().await);
+    site.clock.advance(299);
+    let request = site
+        .proof()
+        .await
+        .with("nonce", young.as_str())
+        .in_v1("Diploma");
+    credential_in(&site.send(tokens.access_token(), &request).await);
+    site.clock.advance(1);
     let (_, rest) = old.split_once('.').unwrap();
     let prolonged = format!("{}.{rest}", site.clock.unix() + 100);
 

@@ -82,10 +82,18 @@ async fn sixteen_sources_are_fetched_at_once_and_seventeen_not_at_all() {
         ["valid"; 16]
     );
 
-    let outcomes = it
-        .resolve(naming(sources(17, &it.serve("/claims", 200, ""))))
-        .await;
-    assert_eq!(outcomes, json!({"_claim_sources": "too_many_sources"}));
+    let token = it
+        .op
+        .token(naming(sources(17, &it.serve("/claims", 200, ""))));
+    let who = verify(&it.verifier(), &token).await;
+    assert_eq!(
+        super::outcomes(&who),
+        json!({"_claim_sources": "too_many_sources"})
+    );
+    assert!(
+        who.unresolved()[0].message().contains("limit of 16"),
+        "{who:?}"
+    );
     assert_eq!(it.requests("/claims").len(), 0);
 }
 

@@ -100,3 +100,29 @@ async fn any_other_answer_is_an_outage_whose_cause_is_logged() {
         assert!(!proxy.log().contains(secret), "{secret}");
     }
 }
+
+#[tokio::test]
+async fn an_answer_may_have_16_mebibytes_and_a_bad_one_costs_no_refresh_token() {
+    let (site, port, answer) = (Deployment::new(), Reserved::new(), knowing_alice());
+    let _service = port.serve(service(&answer));
+    let config = config(&format!("http://{}", port.address), "timeout_seconds = 60");
+    let (_adjusted_limit, config) = config.split_once('\n').unwrap();
+    let (_provider, proxy) = (site.provider(), site.proxy(config).await);
+    let login = site.shop().log_in().await;
+    let records = json!([person("Alice-Test")]).to_string();
+    let padded = |length: usize| records.clone() + &" ".repeat(length - records.len());
+
+    for bad in ["<p>".to_owned(), padded((16 << 20) + 1)] {
+        *answer.lock().unwrap() = Some((200, bad));
+        assert_eq!(
+            login.refresh().await.refusal(),
+            (503, "temporarily_unavailable".into())
+        );
+    }
+    assert!(proxy.log().contains("16777216"));
+
+    *answer.lock().unwrap() = Some((200, padded(16 << 20)));
+    assert_eq!(login.given_name().await, "Alice-Test");
+    *answer.lock().unwrap() = Some((200, records));
+    assert_eq!(login.refresh().await.status, 200);
+}

@@ -1,4 +1,3 @@
-
 use super::*;
 
 fn read(request: Value) -> Parsed<CredentialRequest> {

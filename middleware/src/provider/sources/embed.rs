@@ -11,6 +11,10 @@ use crate::provider::audit::Disclosure;
 /// Relying parties bound what they resolve for one token.
 pub(super) const MAX_SOURCES: usize = 16;
 
+pub(super) fn warn_of_too_many() {
+    tracing::warn!("withheld claim sources beyond the limit of {MAX_SOURCES}");
+}
+
 /// Adds the sources to `claims`, and says what they give away. `None` if none was added.
 pub(in crate::provider) fn embed(
     cleared: Vec<Cleared>,
@@ -38,7 +42,7 @@ pub(in crate::provider) fn embed(
             continue;
         }
         if sources.members().count() >= MAX_SOURCES {
-            tracing::warn!("withheld claim sources beyond the limit of {MAX_SOURCES}");
+            warn_of_too_many();
             break;
         }
         let name = unique(source.origin.name(), &mut taken);

@@ -58,7 +58,10 @@ pub(super) async fn prepare(
     } else {
         sources.extend(custodian::sources(occasion, None).await?);
     }
-    sources.truncate(embed::MAX_SOURCES);
+    if sources.len() > embed::MAX_SOURCES {
+        embed::warn_of_too_many();
+        sources.truncate(embed::MAX_SOURCES);
+    }
     if occasion.policy.sources.delivery == Delivery::Distributed && !for_credential {
         for source in &mut sources {
             hosted::host(occasion, source).await?;

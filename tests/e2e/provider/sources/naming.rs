@@ -76,12 +76,18 @@ async fn the_providers_own_sources_stay_but_for_its_verified_claims(framework: F
 async fn no_more_sources_go_than_a_relying_party_resolves(framework: Framework) {
     let relay = Relay::start(framework, policy()).await;
     let jwt = assertion(alices_name());
-    relay.offer((0..20).map(|index| ClaimSource::signed(format!("src{index}"), &jwt)));
+    for count in [16, 17] {
+        relay.offer((0..count).map(|index| ClaimSource::signed(format!("src{index}"), &jwt)));
 
-    let tokens = relay.log_in(given_name()).await;
+        let tokens = relay.log_in(given_name()).await;
 
-    assert_eq!(
-        tokens.claims["_claim_sources"].as_object().unwrap().len(),
-        16
-    );
+        assert_eq!(
+            tokens.claims["_claim_sources"].as_object().unwrap().len(),
+            16
+        );
+        assert_eq!(
+            relay.site.logs.complaints().contains("limit of 16"),
+            count == 17
+        );
+    }
 }

@@ -69,10 +69,7 @@ impl Shop {
             ("code", code),
             ("redirect_uri", CALLBACK),
         ]);
-        let request = (http().post(format!("{}/token", self.issuer)))
-            .basic_auth("shop", Some(SECRET))
-            .header("content-type", "application/x-www-form-urlencoded");
-        let reply = send(request.body(form.encode())).await;
+        let reply = post_token(&self.issuer, &form).await;
         assert_eq!(reply.status, 200, "{reply:?}");
         Login {
             issuer: self.issuer.clone(),
@@ -98,10 +95,23 @@ impl Login {
         send(request.bearer_auth(self.token("access_token"))).await
     }
 
+    pub(crate) async fn refresh(&self) -> Reply {
+        let token = self.token("refresh_token");
+        let form = Params::of(&[("grant_type", "refresh_token"), ("refresh_token", token)]);
+        post_token(&self.issuer, &form).await
+    }
+
     /// What UserInfo says now.
     pub(crate) async fn given_name(&self) -> Value {
         let reply = self.userinfo().await;
         assert_eq!(reply.status, 200, "{reply:?}");
         reply.json()["verified_claims"]["claims"]["given_name"].take()
     }
+}
+
+async fn post_token(issuer: &str, form: &Params) -> Reply {
+    let request = (http().post(format!("{issuer}/token")))
+        .basic_auth("shop", Some(SECRET))
+        .header("content-type", "application/x-www-form-urlencoded");
+    send(request.body(form.encode())).await
 }

@@ -74,8 +74,15 @@ async fn a_long_list_of_one_value_cannot_exhaust_the_stack() {
 #[tokio::test]
 async fn a_long_id_is_paid_for_in_each_of_its_statements() {
     let id = format!("urn:{}", "a".repeat(1 << 16));
-    let poison = foreign(json!({"id": id, "n": Vec::from_iter(0..2000)}));
-    assert_refused(sign(&poison).await, WORK);
+    let with_statements = |count| foreign(json!({"id": id, "n": Vec::from_iter(0..count)}));
+    // Each costs 257 steps, so 973 are too many. The rest of the document costs less than 20 do.
+    for count in (953..=973).rev() {
+        match sign(&with_statements(count)).await {
+            Ok(_) => return assert!(count < 973),
+            refused => assert_refused(refused, WORK),
+        }
+    }
+    panic!("a document just within the limit was refused");
 }
 
 #[tokio::test]
