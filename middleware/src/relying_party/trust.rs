@@ -10,6 +10,7 @@ use crate::assurance::{Allowance, VerifiedClaims};
 use crate::credential::did;
 use crate::fetch::FetchPolicy;
 use crate::jose::{ClaimFault, KeySet};
+use crate::json::Object;
 
 /// An issuer whose word the application takes, and on what.
 #[derive(Clone, Debug)]
@@ -19,6 +20,7 @@ pub struct TrustedIssuer {
     pub(super) keys: Option<Arc<KeySet>>,
     pub(super) audiences: Vec<String>,
     pub(super) credential_types: Option<Vec<String>>,
+    pub(super) json_ld_contexts: Vec<Value>,
     pub(super) role: Role,
     trust_frameworks: Option<Vec<String>>,
     claims: Option<Allowance>,
@@ -41,6 +43,7 @@ impl TrustedIssuer {
             keys: None,
             audiences: Vec::new(),
             credential_types: None,
+            json_ld_contexts: Vec::new(),
             role: Role::Provider,
             trust_frameworks: None,
             claims: None,
@@ -76,6 +79,13 @@ impl TrustedIssuer {
     /// JSON-LD context gives it, or a `vct`.
     pub fn credential_types(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.credential_types = Some(names.into_iter().map(Into::into).collect());
+        self
+    }
+
+    /// Adds a value that `@context` may have in the issuer's JSON-LD credentials, and refuses those
+    /// with any other. Most suites do not sign it, so by default a holder may edit it within limits.
+    pub fn json_ld_context(mut self, context: Value) -> Self {
+        self.json_ld_contexts.push(context);
         self
     }
 
@@ -126,6 +136,17 @@ impl TrustedIssuer {
                 .unwrap_or(Err(ClaimFault::WrongAudience)),
         };
         outcome.map_err(VerifyError::claim)
+    }
+
+    /// Data Integrity 1.0, "Validating Contexts".
+    pub(super) fn check_json_ld_context(&self, document: &str) -> Result<(), VerifyError> {
+        let pinned = &self.json_ld_contexts;
+        let context = || Object::parse(document.as_bytes())?.get::<Value>("@context");
+        if pinned.is_empty() || context().is_some_and(|context| pinned.contains(&context)) {
+            return Ok(());
+        }
+        let message = "the credential's @context is none of those that are set for its issuer";
+        Err(VerifyError::new(ErrorKind::UnknownContext, message))
     }
 
     pub(super) fn may_state(&self, claim: &str) -> bool {

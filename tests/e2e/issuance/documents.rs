@@ -234,3 +234,30 @@ impl HttpClient for Tunnel {
             .unwrap())
     }
 }
+
+#[tokio::test]
+async fn an_issuers_pinned_context_cannot_be_edited() {
+    let site = Issuer::start(Framework::Tower).await;
+    let issued: Value = site.issue("Linked", "alice").await.parse().unwrap();
+    let mut edited = issued.clone();
+    let contexts = edited["@context"].as_array_mut().unwrap();
+    contexts.push(json!({"unused": "urn:example:unused"}));
+    let issuer = claimlayer::relying_party::TrustedIssuer::new(site.provider.did().unwrap());
+    let verifier = Verifier::builder()
+        .trust(issuer.json_ld_context(issued["@context"].clone()))
+        .fetch_policy(FetchPolicy::new().dangerous_allow_loopback())
+        .clock(site.clock.clone())
+        .build()
+        .unwrap();
+    let verdict = async |credential: &Value| {
+        let options = CredentialOptions::new().dangerous_allow_bearer();
+        let outcome = verifier
+            .verify_credential(&credential.to_string(), options)
+            .await;
+        outcome.map(drop).map_err(|error| error.kind().as_str())
+    };
+
+    assert_eq!(site.verdict(&edited.to_string()).await, "valid");
+    assert_eq!(verdict(&issued).await, Ok(()));
+    assert_eq!(verdict(&edited).await, Err("unknown_context"));
+}

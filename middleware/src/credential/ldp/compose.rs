@@ -4,8 +4,8 @@ use std::time::SystemTime;
 
 use serde_json::{Map, Value, json};
 
-use super::active::{Active, is_absolute};
-use super::contexts::Source;
+use super::active::{Active, is_absolute, one_or_many};
+use super::contexts::{DATA_INTEGRITY_V1, Source};
 use super::error::{Budget, name};
 use super::shape::{VOCABULARY, escape};
 use super::{DataModel, LdpError, Prover, unique};
@@ -140,8 +140,7 @@ pub(crate) async fn present(
     let credentials = credentials.iter().map(|text| embed(text.as_ref().trim()));
     let credentials: Vec<_> = credentials.collect::<Result<_, _>>()?;
     // Only 2.0 can hold credentials of both models: it clears its context around each.
-    let is_old = |vc: &Value| vc.get("@context").and_then(DataModel::of) == Some(DataModel::V1_1);
-    let model = match credentials.iter().all(is_old) {
+    let model = match credentials.iter().all(fits_model_1_1) {
         true => DataModel::V1_1,
         false => DataModel::V2_0,
     };
@@ -158,6 +157,15 @@ pub(crate) async fn present(
         ("domain", audience),
     ];
     prover.secure(document, unix_seconds(now), &members).await
+}
+
+/// The two contexts of Data Integrity protect the same terms, and differ on them.
+fn fits_model_1_1(credential: &Value) -> bool {
+    let context = &credential["@context"];
+    DataModel::of(context) == Some(DataModel::V1_1)
+        && !one_or_many(context)
+            .iter()
+            .any(|url| url == DATA_INTEGRITY_V1)
 }
 
 fn embed(credential: &str) -> Result<Value, LdpError> {

@@ -16,6 +16,7 @@ use crate::credential::status_list::CONTEXT_2021;
 
 pub(super) const CONTEXT_V2: &str = "https://www.w3.org/ns/credentials/v2";
 pub(super) const DATA_INTEGRITY: &str = "https://w3id.org/security/data-integrity/v2";
+pub(super) const DATA_INTEGRITY_V1: &str = "https://w3id.org/security/data-integrity/v1";
 pub(super) const ED25519_2018: &str = "https://w3id.org/security/suites/ed25519-2018/v1";
 pub(super) const ED25519_2020: &str = "https://w3id.org/security/suites/ed25519-2020/v1";
 
@@ -233,10 +234,7 @@ fn built_in() -> impl Iterator<Item = (&'static str, String)> {
         (DATA_INTEGRITY, ssi::W3ID_DATA_INTEGRITY_V2),
         (ED25519_2020, ssi::W3ID_ED2020_V1),
         (CONTEXT_2021, ssi::STATUS_LIST_2021_V1),
-        (
-            "https://w3id.org/security/data-integrity/v1",
-            ssi::W3ID_DATA_INTEGRITY_V1,
-        ),
+        (DATA_INTEGRITY_V1, ssi::W3ID_DATA_INTEGRITY_V1),
         ("https://w3id.org/citizenship/v1", ssi::CITIZENSHIP_V1),
         (
             "https://identity.foundation/presentation-exchange/submission/v1",

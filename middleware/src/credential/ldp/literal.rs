@@ -7,9 +7,12 @@ use serde_json::{Map, Number, Value};
 use super::LdpError;
 use super::error::name;
 use super::shape::Shape;
+use super::unique::MAX_SAFE_INTEGER;
 
 pub(super) const RDF: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";
 const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
+/// As the context of data model 2.0 spells it.
+const XSD_HTTPS: &str = "https://www.w3.org/2001/XMLSchema#";
 
 /// A string, number or boolean under a term with this datatype.
 pub(super) fn scalar(
@@ -18,12 +21,19 @@ pub(super) fn scalar(
     datatype: Option<&str>,
     shape: &Shape<'_>,
 ) -> Result<String, LdpError> {
-    let xsd = datatype.map(|iri| iri.strip_prefix(XSD).unwrap_or(iri));
+    let xsd = datatype.map(|iri| {
+        iri.strip_prefix(XSD)
+            .or(iri.strip_prefix(XSD_HTTPS))
+            .unwrap_or(iri)
+    });
+    let as_double = datatype.and_then(|iri| iri.strip_prefix(XSD)) == Some("double");
     let is_json = datatype.and_then(|iri| iri.strip_prefix(RDF)) == Some("JSON");
     // Under a datatype, `false` and `"false"` are the same literal; only one of them may pass.
     let (text, natural, fits) = match value {
         Value::String(text) => {
-            let fits = !is_json && !matches!(xsd, Some("boolean" | "integer" | "double"));
+            let is_number = xsd.is_some_and(is_numeric) && spells_a_number(text);
+            let is_native = matches!(xsd, Some("boolean" | "integer" | "double"));
+            let fits = !(is_json || is_number || is_native);
             (text.clone(), "string", fits)
         }
         Value::Bool(value) => {
@@ -31,7 +41,7 @@ pub(super) fn scalar(
             (value.to_string(), "boolean", fits)
         }
         Value::Number(value) => {
-            let (text, natural) = number(member, value, xsd == Some("double"), shape)?;
+            let (text, natural) = number(member, value, as_double, shape)?;
             (text, natural, xsd.is_none_or(is_numeric))
         }
         _ => return Err(LdpError::malformed("a literal must be a scalar")),
@@ -53,6 +63,13 @@ fn is_numeric(xsd: &str) -> bool {
     ) || xsd.ends_with("Integer") && !xsd.contains(':')
 }
 
+/// Whether some JSON number gives exactly this text.
+fn spells_a_number(text: &str) -> bool {
+    let is_safe = |value: &f64| value.abs() <= MAX_SAFE_INTEGER as f64;
+    let value = text.parse().ok().filter(is_safe);
+    value.is_some_and(|value| lexical_form(value, false).0 == text)
+}
+
 fn number(
     member: &str,
     number: &Number,
@@ -60,21 +77,24 @@ fn number(
     shape: &Shape<'_>,
 ) -> Result<(String, &'static str), LdpError> {
     let value = number.as_f64().unwrap_or_default();
+    let (text, natural) = lexical_form(value, as_double);
+    if text.parse() != Ok(value) {
+        let cause = format!("{} has a 17th digit", name(member));
+        shape.refuse(LdpError::Unsigned(cause))?;
+    }
+    Ok((text, natural))
+}
+
+/// With the datatype that it has by itself. `value` is at most 2^53.
+fn lexical_form(value: f64, as_double: bool) -> (String, &'static str) {
     if value.fract() == 0.0 && !as_double {
-        // Parsing has bounded it by 2^53.
-        return Ok(((value as i64).to_string(), "integer"));
+        return ((value as i64).to_string(), "integer");
     }
     let rounded = format!("{value:.15E}");
-    if rounded.parse() != Ok(value) {
-        shape.refuse(LdpError::Unsigned(format!(
-            "{} has a 17th digit",
-            name(member)
-        )))?;
-    }
     let (mantissa, exponent) = rounded.split_once('E').unwrap_or_default();
     let mantissa = mantissa.trim_end_matches('0');
     let zero = if mantissa.ends_with('.') { "0" } else { "" };
-    Ok((format!("{mantissa}{zero}E{exponent}"), "double"))
+    (format!("{mantissa}{zero}E{exponent}"), "double")
 }
 
 /// A value object. Only a string with its language has no plainer spelling.

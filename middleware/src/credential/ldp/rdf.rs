@@ -19,6 +19,7 @@ use super::{Contexts, LdpError};
 
 const MAX_CONTEXT_BYTES: usize = 64 << 10;
 const EMBEDDED_CREDENTIAL: &str = "https://www.w3.org/2018/credentials#verifiableCredential";
+const MISNAMED_VALUE: &str = "has a value that is not its IRI's known term";
 
 pub(super) struct Dataset {
     pub(super) quads: Vec<Quad>,
@@ -152,7 +153,6 @@ impl<'a> Converter<'a, '_> {
             let cause = format!("{} as a member", name(&iri));
             return Err(LdpError::Unsupported(cause));
         }
-        let predicate = Node::iri(&iri);
         let place = Place {
             member,
             term,
@@ -160,9 +160,11 @@ impl<'a> Converter<'a, '_> {
         };
         let items = one_or_many(value);
         match (&term.coercion, term.container) {
-            (Coercion::Json, Container::Set) => {
-                self.state(subject, &predicate, Node::ground(literal::json(value)?))
-            }
+            (Coercion::Json, Container::Set) => self.state(
+                subject,
+                &Node::iri(&iri),
+                Node::ground(literal::json(value)?),
+            ),
             (Coercion::Json, _) => Err(LdpError::Unsupported("@json in a container".into())),
             (_, Container::List) => {
                 let mut rest = rdf("nil");
@@ -172,31 +174,54 @@ impl<'a> Converter<'a, '_> {
                     self.state(&cell, &rdf("rest"), rest)?;
                     rest = cell;
                 }
-                self.state(subject, &predicate, rest)
+                self.state(subject, &Node::iri(&iri), rest)
             }
-            (_, container) => {
-                // A presentation of no credentials proves only its holder; nothing hides in that.
-                if items.is_empty() && &*iri != EMBEDDED_CREDENTIAL {
-                    self.shape.refuse(dropped(place, "is an empty array"))?;
-                }
-                let mut seen = HashSet::new();
-                for item in items {
-                    let object = match (item, container) {
-                        (Value::Null, _) => {
-                            self.shape.refuse(dropped(place, "is null"))?;
-                            continue;
-                        }
-                        (_, Container::Graph) => self.graph(item, active, place)?,
-                        _ => self.value(item, active, place)?,
-                    };
-                    if items.len() > 1 && !seen.insert(object.clone()) {
-                        self.shape.refuse(dropped(place, "repeats a value"))?;
-                    }
-                    self.state(subject, &predicate, object)?;
-                }
-                Ok(())
-            }
+            _ => self.set(subject, &iri, items, active, place),
         }
+    }
+
+    fn set(
+        &mut self,
+        subject: &Node,
+        iri: &str,
+        items: &'a [Value],
+        active: &Arc<Active>,
+        place: Place<'a, '_>,
+    ) -> Result<(), LdpError> {
+        // What makes no statement is paid for all the same.
+        let cost = 1 + iri.len() / 256;
+        // A presentation of no credentials proves only its holder; nothing hides in that.
+        if items.is_empty() && !self.holds_presented_credentials(place) {
+            self.work.spend(cost)?;
+            self.shape.refuse(dropped(place, "is an empty array"))?;
+        }
+        let (predicate, mut seen) = (Node::iri(iri), HashSet::new());
+        for item in items {
+            let object = match (item, place.term.container) {
+                (Value::Null, _) => {
+                    self.work.spend(cost)?;
+                    self.shape.refuse(dropped(place, "is null"))?;
+                    continue;
+                }
+                (_, Container::Graph) => self.graph(item, active, place)?,
+                _ => self.value(item, active, place)?,
+            };
+            if items.len() > 1 && !seen.insert(object.clone()) {
+                self.shape.refuse(dropped(place, "repeats a value"))?;
+            }
+            self.state(subject, &predicate, object)?;
+        }
+        Ok(())
+    }
+
+    /// Whether this is the `verifiableCredential` of the outermost object, a presentation.
+    fn holds_presented_credentials(&self, place: Place<'_, '_>) -> bool {
+        let is = |kind: &str| self.dataset.types.iter().any(|iri| iri == kind);
+        place.term.iri.as_deref() == Some(EMBEDDED_CREDENTIAL)
+            && place.depth == 1
+            && self.graph.is_none()
+            && is(super::PRESENTATION)
+            && !is(super::CREDENTIAL)
     }
 
     fn value(
@@ -217,12 +242,7 @@ impl<'a> Converter<'a, '_> {
                 return self.reference(id, &active, place, false);
             }
             (Value::String(term), Coercion::Vocabulary) => {
-                let active = self.scoped(active, place.term, Scope::Property)?;
-                // The cause would quote the term, which here is a claim's value.
-                let iri = self
-                    .named(term, &active, "value")
-                    .map_err(|_| dropped(place, "has a value that is not its IRI's known term"))?;
-                return self.reference(&iri, &active, place, false);
+                return self.enumerated(term, active, place);
             }
             (_, Coercion::Datatype(iri)) => Some(&**iri),
             _ => None,
@@ -239,11 +259,11 @@ impl<'a> Converter<'a, '_> {
     ) -> Result<Node, LdpError> {
         let object = value.as_object();
         let object = object.ok_or_else(|| dropped(place, "holds something that is no object"))?;
-        let is_credential = place.term.iri.as_deref() == Some(EMBEDDED_CREDENTIAL)
-            && place.depth == 1
-            && object.contains_key("proof")
-            && (self.dataset.types.iter()).any(|iri| iri == super::PRESENTATION)
-            && !(self.dataset.types.iter()).any(|iri| iri == super::CREDENTIAL);
+        if object.contains_key("@context") && place.term.iri.as_deref() != Some(EMBEDDED_CREDENTIAL)
+        {
+            self.shape.refuse(own_context(place))?;
+        }
+        let is_credential = self.holds_presented_credentials(place) && object.contains_key("proof");
         let shape = Shape::new(is_credential || self.shape.is_exempt());
         let graph = self.blank()?;
         let outer_graph = self.graph.replace(graph.clone());
@@ -272,7 +292,39 @@ impl<'a> Converter<'a, '_> {
         Ok(iri)
     }
 
+    /// A value under `"@type": "@vocab"`. Whether a member has that type is not signed, so a value
+    /// is either a known context's term or, if there is none, the IRI that `@id` would need.
+    fn enumerated(
+        &mut self,
+        term: &'a str,
+        active: &Arc<Active>,
+        place: Place<'a, '_>,
+    ) -> Result<Node, LdpError> {
+        let active = self.scoped(active, place.term, Scope::Property)?;
+        // The cause would quote the term, which here is a claim's value.
+        let misnamed = || dropped(place, MISNAMED_VALUE);
+        let iri = self.named(term, &active, "value").map_err(|_| misnamed())?;
+        if *iri != *term && self.contexts.calls(&iri, term) != Some(true) {
+            self.shape.refuse(misnamed())?;
+        }
+        self.mention(&iri, &active, place, false)
+    }
+
     fn reference(
+        &mut self,
+        id: &str,
+        active: &Active,
+        place: Place<'a, '_>,
+        described: bool,
+    ) -> Result<Node, LdpError> {
+        let is_prefix = id.ends_with(['/', '#', ':']);
+        if !described && !is_prefix && self.contexts.calls(id, id) == Some(false) {
+            self.shape.refuse(dropped(place, MISNAMED_VALUE))?;
+        }
+        self.mention(id, active, place, described)
+    }
+
+    fn mention(
         &mut self,
         id: &str,
         active: &Active,
@@ -283,6 +335,9 @@ impl<'a> Converter<'a, '_> {
             return Err(LdpError::Unsupported(
                 "a blank node's label as an id".into(),
             ));
+        }
+        if id.strip_prefix(RDF) == Some("nil") {
+            return Err(LdpError::Unsupported("an empty list's IRI as an id".into()));
         }
         if !is_absolute(id) {
             return Err(dropped(place, "has an id that is not an absolute IRI"));
@@ -309,8 +364,7 @@ impl<'a> Converter<'a, '_> {
         place: Place<'_, '_>,
     ) -> Result<Arc<Active>, LdpError> {
         if place.depth > 0 {
-            let cause = format!("{} has a @context of its own", place.name());
-            self.shape.refuse(LdpError::Ambiguous(cause))?;
+            self.shape.refuse(own_context(place))?;
         }
         let text = crate::json::to_string(local);
         Budget::new(MAX_CONTEXT_BYTES, "bytes in one @context").spend(text.len())?;
@@ -375,4 +429,8 @@ fn rdf(name: &str) -> Node {
 
 fn dropped(place: Place<'_, '_>, cause: &str) -> LdpError {
     LdpError::Unsigned(format!("{} {cause}", place.name()))
+}
+
+fn own_context(place: Place<'_, '_>) -> LdpError {
+    LdpError::Ambiguous(format!("{} has a @context of its own", place.name()))
 }

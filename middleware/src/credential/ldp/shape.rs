@@ -35,6 +35,14 @@ pub(super) fn escape(term: &str) -> Cow<'_, str> {
     utf8_percent_encode(term, ESCAPED).into()
 }
 
+/// The whole fragment, or without one the last segment.
+fn last_part(iri: &str) -> &str {
+    match iri.split_once('#') {
+        Some((_, fragment)) => fragment,
+        None => iri.rsplit(['/', ':']).next().unwrap_or(iri),
+    }
+}
+
 /// How one document spells its graph.
 #[derive(Default)]
 pub(super) struct Shape<'a> {
@@ -95,7 +103,7 @@ impl<'a> Shape<'a> {
             true
         } else {
             self.shortened = Some(term);
-            !term.is_empty() && iri.rsplit(['#', '/', ':']).next() == Some(term)
+            !term.is_empty() && last_part(iri) == term
         };
         if fits {
             return Ok(());

@@ -89,7 +89,8 @@ impl<'a> Definitions<'a> {
         Budget::new(MAX_NESTING, "terms defined through one another").spend(self.depth)?;
         let previous = self.active.terms.remove(key.as_str());
         let mut term = Arc::new(self.read(key, value)?);
-        self.work.spend(1 + term.bytes / 512)?;
+        self.work
+            .spend(1 + (key.len() + term.bytes) / 512 + parts(value) / 8)?;
         if let Some(previous) = previous.filter(|t| t.protected && self.scope != Scope::Property) {
             if !previous.means_the_same(&term) {
                 return Err(invalid(key, "is protected, and a later context changes it"));
@@ -208,6 +209,12 @@ impl Term {
             && self.prefix == other.prefix
             && self.unsupported == other.unsupported
     }
+}
+
+/// How many members and containers a definition has, each of which is read.
+fn parts(definition: &Value) -> usize {
+    let members = definition.as_object().map_or(0, Map::len);
+    members + definition["@container"].as_array().map_or(0, Vec::len)
 }
 
 fn invalid(term: &str, cause: &str) -> LdpError {

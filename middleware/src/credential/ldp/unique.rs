@@ -9,7 +9,7 @@ use super::LdpError;
 use super::error::name;
 
 /// Up to here every integer has a double of its own.
-const MAX_SAFE_INTEGER: u64 = (1 << 53) - 1;
+pub(super) const MAX_SAFE_INTEGER: u64 = (1 << 53) - 1;
 
 pub(super) fn parse(text: &str) -> Result<Value, LdpError> {
     match serde_json::from_str(text) {

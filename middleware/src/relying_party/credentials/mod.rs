@@ -125,7 +125,8 @@ impl Verifier {
             Format::LdpVc => {
                 let content = Unverified::parse(text).map_err(faults::read)?;
                 // Canonicalization is costly, and is not done for strangers.
-                self.trusted(Some(&content.issuer))?;
+                let issuer = self.trusted(Some(&content.issuer))?;
+                issuer.check_json_ld_context(text)?;
                 let proof = self
                     .embedded_proof(text, Relationship::AssertionMethod)
                     .await?;

@@ -159,3 +159,28 @@ fn an_unusable_context_is_a_configuration_error() {
         assert!(message.contains(cause), "{message}");
     }
 }
+
+#[tokio::test]
+async fn a_credential_with_the_first_data_integrity_context_can_be_presented() {
+    let document = json!({
+        "@context": [V1, contexts::DATA_INTEGRITY_V1],
+        "type": ["VerifiableCredential"],
+        "issuer": "did:example:club",
+        "credentialSubject": {"id": "did:example:holder"},
+    });
+    let held = [sign(&document).await.unwrap().to_string()];
+    let contexts = Contexts::new();
+    let prover = prover(Suite::EddsaRdfc2022, &contexts);
+
+    let text = present(
+        &held,
+        "did:example:holder",
+        &prover,
+        "shop",
+        "n",
+        UNIX_EPOCH,
+    )
+    .await;
+
+    assert_eq!(verify(&text.unwrap()), Ok(()));
+}

@@ -111,3 +111,32 @@ fn deep_nesting_is_an_error() {
     let deep = format!("{}1{}", r#"{"a":"#.repeat(100_000), "}".repeat(100_000));
     assert_refused(verify(&deep), "malformed");
 }
+
+#[tokio::test]
+async fn a_long_definition_is_paid_for_each_time_that_it_is_read() {
+    let scoped = json!({"x": {"@id": "urn:x", "@container": vec![0; 15_000]}});
+    let items = Vec::from_iter((0..200).map(|n| json!({"n": n})));
+    let mut poison = foreign(json!({"items": items}));
+    poison["@context"][1]["items"] = json!({"@context": scoped});
+    assert_refused(sign(&poison).await, WORK);
+}
+
+#[tokio::test]
+async fn a_member_that_makes_no_statement_is_paid_for() {
+    let contexts = Contexts::new().max_steps(1000);
+    for nothing in [json!(null), json!([])] {
+        let subject = |count| {
+            (0..count)
+                .map(|n| (format!("a{n}"), nothing.clone()))
+                .collect()
+        };
+        let (few, many) = (foreign(subject(1)), foreign(subject(1000)));
+        assert!(
+            sign_with(&few, Suite::EddsaJcs2022, &contexts)
+                .await
+                .is_ok()
+        );
+        let outcome = sign_with(&many, Suite::EddsaJcs2022, &contexts).await;
+        assert_refused(outcome, "limit of 1000 steps");
+    }
+}

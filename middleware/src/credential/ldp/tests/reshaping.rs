@@ -244,3 +244,114 @@ async fn a_proof_holds_nothing_that_is_not_checked() {
         assert_refused(verify(&changed), cause);
     }
 }
+
+#[tokio::test]
+async fn a_name_cannot_be_cut_at_a_slash() {
+    let mut document = foreign(json!({"guardian/over_18": true}));
+    let signed = sign(&document).await.unwrap();
+    let shorten = |vc: &mut Value| {
+        vc["@context"][1]["over_18"] = iri("guardian/over_18").into();
+        rename(&mut vc["credentialSubject"], "guardian/over_18", "over_18");
+    };
+    let mut changed = signed.clone();
+    shorten(&mut changed);
+    assert_eq!(verify(&signed), Ok(()));
+    assert_refused(verify(&changed), "\"over_18\" stands for");
+    shorten(&mut document);
+    assert_refused(sign(&document).await, "\"over_18\" stands for");
+}
+
+#[tokio::test]
+async fn a_reference_cannot_become_a_term() {
+    let mut document = foreign(json!({"employer": "https://mallory.example/acme"}));
+    document["@context"][1]["employer"] = json!({"@type": "@id"});
+    assert_caught(
+        &sign(&document).await.unwrap(),
+        "its IRI's known term",
+        |vc| {
+            vc["@context"][1]["employer"] = json!({"@type": "@vocab"});
+            vc["@context"][1]["acme"] = "https://mallory.example/acme".into();
+            vc["credentialSubject"]["employer"] = "acme".into();
+        },
+    );
+}
+
+#[tokio::test]
+async fn a_known_term_cannot_become_a_reference() {
+    let terms = json!({"@context": {"Suspended": iri("Suspended")}}).to_string();
+    let contexts = Contexts::new().with("urn:club", &terms).unwrap();
+    let parse = |vc: &Value| Secured::parse(&vc.to_string(), &contexts);
+    let mut document = foreign(json!({"standing": "Suspended"}));
+    document["@context"][1]["standing"] = json!({"@type": "@vocab"});
+    let signed = sign_with(&document, Suite::default(), &contexts).await;
+    let mut signed = signed.unwrap();
+    assert!(parse(&signed).is_ok());
+
+    signed["@context"][1]["standing"] = json!({"@type": "@id"});
+    for value in [json!(iri("Suspended")), json!({"id": iri("Suspended")})] {
+        signed["credentialSubject"]["standing"] = value;
+        assert_refused(parse(&signed), "its IRI's known term");
+    }
+}
+
+#[tokio::test]
+async fn a_number_cannot_become_a_string() {
+    let with = |datatype: &str, points: Value| {
+        let mut document = foreign(json!({"points": points}));
+        let datatype = format!("http://www.w3.org/2001/XMLSchema#{datatype}");
+        document["@context"][1]["points"] = json!({"@type": datatype});
+        document
+    };
+    for (datatype, number, text) in [
+        ("nonNegativeInteger", json!(12), "12"),
+        ("decimal", json!(12.5), "1.25E1"),
+    ] {
+        let signed = sign(&with(datatype, number)).await.unwrap();
+        assert_caught(&signed, "JSON type of \"points\"", |vc| {
+            vc["credentialSubject"]["points"] = text.into();
+        });
+    }
+    assert!(sign(&with("decimal", json!("12.50"))).await.is_ok());
+}
+
+#[tokio::test]
+async fn a_number_fits_a_datatype_that_the_data_model_spells_with_https() {
+    let mut document = foreign(json!({"id": "did:example:alice"}));
+    document["credentialStatus"] = json!({"type": "BitstringStatusListEntry", "statusSize": 2});
+    let signed = sign(&document).await.unwrap();
+    assert_caught(&signed, "JSON type of \"statusSize\"", |vc| {
+        vc["credentialStatus"]["statusSize"] = "2".into();
+    });
+}
+
+#[tokio::test]
+async fn an_empty_list_cannot_gain_an_item() {
+    let mut document = foreign(json!({"approvals": []}));
+    document["@context"][1]["approvals"] = json!({"@container": "@list"});
+    assert_caught(
+        &sign(&document).await.unwrap(),
+        "an empty list's IRI",
+        |vc| {
+            vc["@context"][1]["approvals"] = json!({"@type": "@id"});
+            vc["credentialSubject"]["approvals"] = json!([format!("{}nil", literal::RDF)]);
+        },
+    );
+}
+
+#[tokio::test]
+async fn only_a_presentation_may_hold_no_credentials() {
+    assert_caught(&member().await, "is an empty array", |vc| {
+        let iri = "https://www.w3.org/2018/credentials#verifiableCredential";
+        vc["@context"][1]["verifiableCredential"] = iri.into();
+        vc["credentialSubject"]["verifiableCredential"] = json!([]);
+    });
+}
+
+#[tokio::test]
+async fn a_claim_that_is_a_graph_cannot_gain_a_context() {
+    let mut document = foreign(json!({"note": {"a": 1}}));
+    document["@context"][1]["note"] = json!({"@container": "@graph"});
+    let mut signed = sign(&document).await.unwrap();
+    signed["credentialSubject"]["note"]["@context"] = json!({"text": "urn:unsigned"});
+    assert_refused(verify(&signed), "\"note\" has a @context of its own");
+}
