@@ -1,6 +1,8 @@
 //! The token endpoint, and what its tokens open.
 
 use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -9,8 +11,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use url::form_urlencoded::byte_serialize;
 
-use super::exchange::{Post, Reply};
-use super::issuer::{Issuer, Server, needed};
+use super::configuration::Configuration;
+use super::exchange::{INTERVAL, MAX_INTERVAL, Post, Reply};
+use super::issuer::{Issuer, Server, needed, texts};
 use super::{ErrorKind, Offer, Wallet, WalletError};
 use crate::credential::signing;
 use crate::jose::PublicKey;
@@ -27,13 +30,24 @@ pub struct Access {
     /// Whether token requests carry a DPoP proof, and whether the server then bound the token.
     uses_dpop: bool,
     is_bound: bool,
-    /// The `credential_identifier` of each configuration that was given one.
-    pub(super) identifiers: BTreeMap<String, String>,
+    /// The `credential_identifiers` of each configuration that was given some.
+    identifiers: BTreeMap<String, Vec<String>>,
     /// An unused `c_nonce`, and when it expires.
     nonce: Option<(String, u64)>,
 }
 
 impl Access {
+    /// The issuer's URL.
+    pub fn issuer(&self) -> &str {
+        &self.issuer.id
+    }
+
+    /// The names of the person's credentials of one kind, such as two degrees, where the issuer
+    /// tells them apart. [`Wallet::request`] takes each; given `name` itself it gets the first.
+    pub fn datasets(&self, name: &str) -> Vec<String> {
+        self.identifiers.get(name).cloned().unwrap_or_default()
+    }
+
     /// Whether the access token is of no use without the wallet's DPoP key.
     pub fn is_dpop_bound(&self) -> bool {
         self.is_bound
@@ -66,8 +80,8 @@ impl Access {
         let details: Vec<Value> = reply.body.get("authorization_details").unwrap_or_default();
         self.identifiers.extend(details.iter().filter_map(|detail| {
             let configuration = detail["credential_configuration_id"].as_str()?;
-            let identifier = detail["credential_identifiers"][0].as_str()?;
-            Some((configuration.to_owned(), identifier.to_owned()))
+            let identifiers = texts(detail.get("credential_identifiers")?);
+            Some((configuration.to_owned(), identifiers))
         }));
         self.keep_nonce(reply, now);
         Ok(())
@@ -78,6 +92,19 @@ impl Access {
             let lifetime = reply.seconds("c_nonce_expires_in").unwrap_or(u64::MAX);
             self.nonce = Some((nonce, now.saturating_add(lifetime)));
         }
+    }
+
+    /// The configuration that a name means, and its `credential_identifier` if it has one.
+    pub(super) fn resolve(
+        &self,
+        name: &str,
+    ) -> Result<(Configuration, Option<String>), WalletError> {
+        let mut granted = self.identifiers.iter();
+        let (id, identifier) = match granted.find(|(_, all)| all.iter().any(|own| own == name)) {
+            Some((id, _)) => (id.as_str(), Some(name.to_owned())),
+            None => (name, self.datasets(name).into_iter().next()),
+        };
+        Ok((self.issuer.configuration(id)?.clone(), identifier))
     }
 
     pub(super) fn take_nonce(&mut self, now: u64) -> Option<String> {
@@ -105,13 +132,8 @@ impl Wallet {
         }
         let uses_dpop = self.dpop_key_for(&issuer.server).is_some();
         let reply = self.token_request(issuer, params, uses_dpop).await?;
-        let is_pending = reply.body.get("authorization_pending") == Some(true)
-            || matches!(
-                reply.error().as_deref(),
-                Some("authorization_pending" | "slow_down")
-            );
-        if is_pending {
-            let pending = ErrorKind::Pending(reply.interval());
+        if reply.is_pending() {
+            let pending = ErrorKind::Pending(next_interval(&grants.interval, &reply));
             return Err(pending.because("the issuer has yet to approve the offer"));
         }
         Access::new(issuer.clone(), uses_dpop, &reply.accepted()?, self.now())
@@ -137,6 +159,7 @@ impl Wallet {
         url: &str,
         body: &Value,
     ) -> Result<Reply, WalletError> {
+        self.check_trust(&access.issuer.id)?;
         let mut may_refresh = access.refresh_token.is_some();
         loop {
             let scheme = if access.is_bound { "DPoP" } else { "Bearer" };
@@ -159,6 +182,7 @@ impl Wallet {
         params: Params,
         uses_dpop: bool,
     ) -> Result<Reply, WalletError> {
+        self.check_trust(&issuer.id)?;
         let endpoint = needed(issuer.server.token_endpoint.as_ref(), "token_endpoint")?;
         let post = self.as_client("the token endpoint", endpoint, params);
         self.send(&post.with_dpop(uses_dpop, None)).await
@@ -192,4 +216,14 @@ impl Wallet {
             .any(|name| name == algorithm.name())
             .then(|| key.public_key())
     }
+}
+
+/// RFC 8628, section 3.5: each `slow_down` lengthens this wait and all later ones.
+fn next_interval(least: &AtomicU64, reply: &Reply) -> Duration {
+    let mut seconds = least.load(Ordering::Relaxed).min(MAX_INTERVAL);
+    if reply.error().as_deref() == Some("slow_down") {
+        seconds = seconds.max(INTERVAL) + INTERVAL;
+        least.store(seconds, Ordering::Relaxed);
+    }
+    reply.interval().max(Duration::from_secs(seconds))
 }

@@ -28,7 +28,10 @@ impl Authorization {
     }
 
     /// The code in a redirect, if that is this login's answer (RFC 9207).
-    fn code(&self, callback: &str) -> Result<String, WalletError> {
+    ///
+    /// Without `iss`, one trusted server could pass the browser on to another and be sent that
+    /// one's code (RFC 9700, section 4.4). `is_alone` says that there is no other.
+    fn code(&self, callback: &str, is_alone: bool) -> Result<String, WalletError> {
         let wrong = |cause| ErrorKind::WrongCallback.because(cause);
         let (_, query) = callback.split_once('?').unwrap_or_default();
         let params = Params::parse(query.split('#').next().unwrap_or_default());
@@ -39,7 +42,13 @@ impl Authorization {
         let server = &self.issuer.server;
         match params.get("iss") {
             Some(iss) if iss == server.issuer => {}
-            None if !server.authorization_response_iss_parameter_supported => {}
+            None if !server.authorization_response_iss_parameter_supported => {
+                if !is_alone {
+                    return Err(wrong(
+                        "the redirect has no iss, so it may be from any trusted issuer; give this one a wallet that trusts no other, with a redirect URI of its own",
+                    ));
+                }
+            }
             _ => return Err(wrong("the redirect's iss is not this login's server")),
         }
         if let Some(code) = params.get("error") {
@@ -54,17 +63,17 @@ impl Authorization {
 impl Wallet {
     /// Begins a login for the offer's credentials, with PKCE, and with PAR where it is offered.
     pub async fn authorize(&self, offer: &Offer) -> Result<Authorization, WalletError> {
-        let (mut login, mut params) = self.begin(&offer.issuer)?;
+        let issuer = offer.issuer_for_login();
+        let (mut login, mut params) = self.begin(&issuer)?;
         self.ask_for(offer, &mut params)?;
-        let server = &offer.issuer.server;
-        if let Some(endpoint) = &server.pushed_authorization_request_endpoint {
+        if let Some(endpoint) = &issuer.server.pushed_authorization_request_endpoint {
             let post = self.as_client("the PAR endpoint", endpoint, params);
             let reply = self.send(&post.with_dpop(login.uses_dpop, None)).await?;
             params = Params::default()
                 .with("client_id", &self.registration()?.id)
                 .with("request_uri", reply.accepted()?.required("request_uri")?);
         }
-        login.url = self.login_url(&offer.issuer, &params)?;
+        login.url = self.login_url(&issuer, &params)?;
         Ok(login)
     }
 
@@ -80,6 +89,7 @@ impl Wallet {
 
     /// A login without its URL, and the parameters that every login has.
     pub(super) fn begin(&self, issuer: &Issuer) -> Result<(Authorization, Params), WalletError> {
+        self.check_trust(&issuer.id)?;
         let client = self.registration()?;
         let dpop_key = self.dpop_key_for(&issuer.server);
         let login = Authorization {
@@ -115,7 +125,16 @@ impl Wallet {
                 _ => details.push(dialect.detail(wanted)),
             }
         }
-        // The older texts are extensions of OpenID Connect, the newer ones of OAuth.
+        // OpenID4VCI 1.0, sections 5.1.1 and 5.1.2: a server may stand for several issuers, and
+        // one of them must not get a token that is good at another.
+        if !offer.issuer.servers.is_empty() {
+            for detail in &mut details {
+                detail["locations"] = serde_json::json!([offer.issuer.id]);
+            }
+            if !scopes.is_empty() {
+                params.set("resource", &offer.issuer.id);
+            }
+        }
         if dialect.is_early() || scopes.contains(&USERINFO_SCOPE) {
             scopes.push("openid");
         }
@@ -143,7 +162,7 @@ impl Wallet {
         let endpoint = needed(issuer.server.authorization_endpoint.as_ref(), name)?;
         let mut url = Url::parse(endpoint)
             .ok()
-            .filter(is_safe_to_open)
+            .filter(|url| self.may_open(url))
             .ok_or_else(|| ErrorKind::BadResponse.because(format!("{name} is not an https URL")))?;
         url.query_pairs_mut().extend_pairs(params.iter());
         Ok(url.into())
@@ -156,15 +175,13 @@ impl Wallet {
     ) -> Result<Reply, WalletError> {
         let params = Params::default()
             .with("grant_type", "authorization_code")
-            .with("code", login.code(callback)?)
+            .with(
+                "code",
+                login.code(callback, self.trusts_only(&login.issuer.id))?,
+            )
             .with("redirect_uri", &self.registration()?.redirect_uri)
             .with("code_verifier", &login.code_verifier);
         let reply = self.token_request(&login.issuer, params, login.uses_dpop);
         reply.await?.accepted()
     }
-}
-
-/// Whether a browser may be sent there: not to `javascript:`, a file or plain http.
-pub(super) fn is_safe_to_open(url: &Url) -> bool {
-    url.scheme() == "https" || (url.scheme() == "http" && crate::web::is_loopback(url))
 }

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use super::issuer::Configuration;
-use super::{Authorization, ErrorKind, HeldCredential, Offer, Wallet, WalletError, proof};
+use super::configuration::Configuration;
+use super::{Authorization, ErrorKind, HeldCredential, Offer, Wallet, WalletError, held, proof};
 use crate::credential::{Format, did};
 use crate::jose::{Header, secret};
 use crate::json::Object;
@@ -37,7 +37,18 @@ impl Wallet {
         format: Format,
         claims: &[&str],
     ) -> Result<CredentialAuthorization, WalletError> {
-        let (issuer, key) = (&offer.issuer, self.key.public_key());
+        let (mut issuer, key) = (offer.issuer_for_login(), self.key.public_key());
+        if !issuer.server.credential_supported {
+            // Section 5 puts its members into this document, which a server may have beside OAuth's.
+            match self
+                .server(&issuer.server.issuer, "openid-configuration")
+                .await
+            {
+                Ok(server) => issuer.server = server,
+                Err(error) if error.kind() == ErrorKind::Unreachable => return Err(error),
+                Err(_) => {}
+            }
+        }
         let name = match format {
             Format::JwtVc => "jwt",
             Format::LdpVc => "w3cvc-jsonld",
@@ -49,7 +60,7 @@ impl Wallet {
             let cause = format!("the issuer is no Credential Provider for the format {name}");
             return Err(ErrorKind::Unsupported.because(cause));
         }
-        let (mut login, params) = self.begin(issuer)?;
+        let (mut login, params) = self.begin(&issuer)?;
         let client_id = &self.registration()?.id;
         let claims = Map::from_iter(claims.iter().map(|name| ((*name).to_owned(), Value::Null)));
         let wants_did = format == Format::LdpVc && lists(&server.did_methods_supported, "did:key");
@@ -74,7 +85,7 @@ impl Wallet {
             .with("client_id", client_id)
             .with("scope", SCOPE)
             .with("request", proof::sign(&*self.key, header, request).await?);
-        login.url = self.login_url(issuer, &outer)?;
+        login.url = self.login_url(&issuer, &outer)?;
         Ok(CredentialAuthorization { login, format })
     }
 
@@ -87,12 +98,12 @@ impl Wallet {
         let CredentialAuthorization { login, format } = authorization;
         let reply = self.exchange_code(login, callback).await?;
         let credential: Object = reply.body.get("credential").unwrap_or_default();
-        let data = credential.get("data");
+        let data = credential.get("data").map(held::text_of);
         let data = data.ok_or_else(|| reply.lacks("credential"))?;
         let wanted = Configuration {
             format: Some(format.as_str().to_owned()),
             ..Configuration::default()
         };
-        self.receive(data, &login.issuer.id, &wanted).await
+        self.receive(&data, &login.issuer.id, &wanted).await
     }
 }

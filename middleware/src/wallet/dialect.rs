@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::issuer::Configuration;
+use super::configuration::Configuration;
 use crate::credential::Format;
 use crate::credential::protocol::{DETAILS_TYPE, Dialect, PRE_AUTHORIZED_GRANT};
 

@@ -25,7 +25,7 @@ pub enum ErrorKind {
     UntrustedIssuer,
     /// The issuer or the relying party needs something that the wallet cannot do.
     Unsupported,
-    /// The wallet lacks a setting, or one of its keys did not sign.
+    /// The wallet lacks a setting, one of its keys did not sign, or a call mixes up two flows.
     Misconfigured,
     /// The offer needs its PIN.
     PinRequired,

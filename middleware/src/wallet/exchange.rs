@@ -10,12 +10,16 @@ use serde_json::{Value, json};
 use url::Url;
 
 use super::{ErrorKind, Wallet, WalletError, proof};
+use crate::fetch::FetchError;
 use crate::jose::secret;
 use crate::json::{self, Object};
 use crate::web::{self, Params};
 
 const DPOP_NONCE: HeaderName = HeaderName::from_static("dpop-nonce");
 const MAX_NONCE: usize = 1024;
+/// The seconds to wait if the server does not say, and the most that it may say.
+pub(super) const INTERVAL: u64 = 5;
+pub(super) const MAX_INTERVAL: u64 = 86_400;
 
 /// The latest DPoP nonce of each origin.
 pub(super) type Nonces = moka::sync::Cache<String, String>;
@@ -102,8 +106,8 @@ impl Wallet {
         }
         let request = request.body(post.body.clone()).map_err(|_| unusable())?;
         let response = self.verifier.fetcher().send(request).await;
-        let (head, body) =
-            (response.map_err(|cause| WalletError::fetch(what, &cause))?).into_parts();
+        let response = response.map_err(|cause| WalletError::fetch(what, &cause))?;
+        let (head, body) = response.into_parts();
         if let Some(nonce) = web::header(&head.headers, DPOP_NONCE).filter(|n| n.len() <= MAX_NONCE)
         {
             self.dpop_nonces.insert(origin, nonce.to_owned());
@@ -142,11 +146,15 @@ impl Wallet {
     pub(super) async fn get<T: DeserializeOwned>(
         &self,
         url: &str,
-    ) -> Result<T, crate::fetch::FetchError> {
+        max_bytes: usize,
+    ) -> Result<T, FetchError> {
         let response = self.verifier.fetcher().get(url, "application/json").await?;
         let body = response.body();
+        if body.len() > max_bytes {
+            return Err(FetchError::TooLarge(max_bytes));
+        }
         serde_json::from_slice(body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(body))
-            .map_err(|error| crate::fetch::FetchError::Invalid(json::describe(&error)))
+            .map_err(|error| FetchError::Invalid(json::describe(&error)))
     }
 }
 
@@ -170,7 +178,7 @@ impl Reply {
         Err(match self.error() {
             Some(code) => WalletError::refused(self.what, &code, description.as_deref()),
             None => {
-                let cause = crate::fetch::FetchError::Status(self.status.as_u16());
+                let cause = FetchError::Status(self.status.as_u16());
                 WalletError::fetch(self.what, &cause)
             }
         })
@@ -195,7 +203,20 @@ impl Reply {
 
     /// How long to wait before asking again.
     pub(super) fn interval(&self) -> Duration {
-        Duration::from_secs(self.seconds("interval").unwrap_or(5).clamp(1, 86_400))
+        Duration::from_secs(
+            self.seconds("interval")
+                .unwrap_or(INTERVAL)
+                .clamp(1, MAX_INTERVAL),
+        )
+    }
+
+    /// Whether the token endpoint says to ask again.
+    pub(super) fn is_pending(&self) -> bool {
+        self.body.get("authorization_pending") == Some(true)
+            || matches!(
+                self.error().as_deref(),
+                Some("authorization_pending" | "slow_down")
+            )
     }
 
     pub(super) fn location(&self) -> Option<&str> {

@@ -6,11 +6,19 @@ use serde_json::Value;
 use serde_json::value::RawValue;
 use url::Url;
 
-use super::issuer::Configuration;
+use super::configuration::Configuration;
 use super::{ErrorKind, Wallet, WalletError};
 use crate::credential::{Format, Unverified, did, jwt_vp, sd_jwt};
 use crate::jose::{Jws, PublicKey, Signer};
 use crate::relying_party::{self as rp, Credential, CredentialOptions};
+
+/// The members that make a document a credential, rather than tell of the person.
+#[rustfmt::skip]
+const FRAME: [&str; 24] = [
+    "@context", "id", "type", "issuer", "issuanceDate", "issued", "validFrom", "validUntil",
+    "expirationDate", "credentialSubject", "credentialStatus", "credentialSchema", "proof",
+    "iss", "sub", "aud", "jti", "iat", "nbf", "exp", "vc", "cnf", "sub_jwk", "status",
+];
 
 /// A credential that has passed the verifier, and is bound to one of the wallet's keys.
 #[derive(Clone)]
@@ -36,6 +44,15 @@ impl HeldCredential {
     /// The key that it is bound to.
     pub fn key(&self) -> &PublicKey {
         self.key.public_key()
+    }
+
+    /// The names of what a JWT or JSON-LD credential says beside its subject, such as `evidence`.
+    pub(super) fn other_members(&self) -> Vec<String> {
+        let outer = members(&self.text);
+        let places = [&outer, &outer["vc"]].map(Value::as_object);
+        let names = places.into_iter().flatten().flat_map(|place| place.keys());
+        let others = names.filter(|name| !FRAME.contains(&name.as_str()));
+        others.cloned().collect()
     }
 
     fn holder(&self) -> String {
@@ -83,16 +100,15 @@ impl Wallet {
     /// Checks that an issuer sent what it was asked for.
     pub(super) async fn receive(
         &self,
-        value: &RawValue,
+        text: &str,
         issuer: &str,
         wanted: &Configuration,
     ) -> Result<HeldCredential, WalletError> {
-        let text = serde_json::from_str(value.get()).unwrap_or_else(|_| value.get().to_owned());
         let mut options = CredentialOptions::new();
         if let Some(format) = wanted.format() {
             options = options.format(format);
         }
-        let held = self.check(&text, options).await?;
+        let held = self.check(text, options).await?;
         let refuse = |kind, cause| Err(ErrorKind::BadCredential(kind).because(cause));
         if !speaks_for(held.verified.issuer(), issuer) {
             let cause = "the credential is from another issuer than the one that was asked";
@@ -100,7 +116,7 @@ impl Wallet {
         }
         let has = |name: &String| held.content.has_type(name) || held.verified.has_type(name);
         // The EBSI guideline asks for a credential by its schema.
-        let is_named = || has(&wanted.id) || has_schema(&text, &wanted.id);
+        let is_named = || has(&wanted.id) || has_schema(text, &wanted.id);
         let fits = match wanted.types.is_empty() {
             true => wanted.id.is_empty() || wanted.is_manifest || is_named(),
             false => wanted.types.iter().all(has),
@@ -146,12 +162,22 @@ fn speaks_for(signer: &str, issuer: &str) -> bool {
     }
 }
 
-fn has_schema(credential: &str, uri: &str) -> bool {
-    let document = match Jws::parse(credential.trim()) {
-        Ok(jws) => serde_json::from_slice::<Value>(jws.payload()),
+/// A credential in an answer is a string, or a JSON-LD document.
+pub(super) fn text_of(value: &RawValue) -> String {
+    serde_json::from_str(value.get()).unwrap_or_else(|_| value.get().to_owned())
+}
+
+/// A JWT's payload, or a JSON-LD document.
+fn members(credential: &str) -> Value {
+    let members = match Jws::parse(credential.trim()) {
+        Ok(jws) => serde_json::from_slice(jws.payload()),
         Err(_) => serde_json::from_str(credential),
     };
-    let document = document.unwrap_or_default();
+    members.unwrap_or_default()
+}
+
+fn has_schema(credential: &str, uri: &str) -> bool {
+    let document = members(credential);
     match &document.get("vc").unwrap_or(&document)["credentialSchema"] {
         Value::Array(schemas) => schemas.iter().any(|schema| schema["id"] == uri),
         schema => schema["id"] == uri,

@@ -4,10 +4,13 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use url::Url;
 
+use super::configuration::Configuration;
 use super::{ErrorKind, Wallet, WalletError};
-use crate::credential::protocol::{Dialect, USERINFO_SCOPE, USERINFO_TYPE};
-use crate::credential::{Format, did};
+use crate::credential::did;
+use crate::credential::protocol::Dialect;
 use crate::fetch::FetchError;
+
+pub(super) const OAUTH_METADATA: &str = "oauth-authorization-server";
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Issuer {
@@ -16,6 +19,9 @@ pub(super) struct Issuer {
     pub(super) endpoints: Endpoints,
     pub(super) batch_size: usize,
     pub(super) configurations: Vec<Configuration>,
+    /// The authorization servers that its metadata lists. With none, it is its own.
+    pub(super) servers: Vec<String>,
+    /// The one that this flow uses.
     pub(super) server: Server,
 }
 
@@ -42,44 +48,26 @@ pub(super) struct Server {
     pub(super) did_methods_supported: Vec<String>,
 }
 
-/// One credential that an issuer can be asked for.
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub(super) struct Configuration {
-    pub(super) id: String,
-    /// In the issuer's own spelling.
-    pub(super) format: Option<String>,
-    /// Empty if all we know is the id.
-    pub(super) types: Vec<String>,
-    pub(super) context: Value,
-    pub(super) scope: Option<String>,
-    pub(super) bindings: Vec<String>,
-    pub(super) is_manifest: bool,
-    /// The types of which one must be presented with the request.
-    pub(super) demands: Vec<String>,
-}
-
 impl Wallet {
-    /// `dialect` is the one that an offer was written in, where that settles it.
+    /// Reads a trusted issuer's metadata, and that of the server that an offer names or else of
+    /// its first. `dialect` is the one that an offer was written in, where that settles it.
     pub(super) async fn issuer(
         &self,
         id: &str,
         dialect: Option<Dialect>,
         named_server: Option<&str>,
     ) -> Result<Issuer, WalletError> {
-        let trusts = |name: &str| self.verifier.trusted(Some(name)).is_ok();
-        let url = Url::parse(id).ok();
-        let url = url.filter(|url| trusts(id) || trusts(&did::did_web(url)));
-        let url = url.ok_or_else(|| {
-            ErrorKind::UntrustedIssuer
-                .because("the issuer is not among the verifier's trusted ones")
-        })?;
+        let url = self.check_trust(id)?;
         // Before draft 11, an issuer said it all in its OpenID configuration.
         let metadata = self.well_known(&url, "openid-credential-issuer").await?;
         let named = metadata.get("credential_issuer").or(metadata.get("issuer"));
         if named.and_then(Value::as_str) != Some(id) {
             return Err(bad("the metadata is that of another issuer"));
         }
-        let server = self.server(id, &metadata, named_server).await?;
+        let mut servers = texts(&metadata["authorization_servers"]);
+        servers.extend(texts(&metadata["authorization_server"]));
+        let server = choose_server(id, &servers, named_server)?;
+        let server = self.server(server, OAUTH_METADATA).await?;
         let endpoints = Endpoints::deserialize(&metadata)
             .map_err(|_| bad("an endpoint in the issuer's metadata is not a string"))?;
         let dialect = dialect.unwrap_or_else(|| newest_dialect(&metadata));
@@ -90,30 +78,34 @@ impl Wallet {
             endpoints,
             batch_size: (batch_size.filter(|_| dialect == Dialect::V1))
                 .map_or(1, |size| size.clamp(1, 1024) as usize),
-            configurations: configurations(&metadata, dialect),
+            configurations: Configuration::all_in(&metadata, dialect),
+            servers,
             server,
         })
     }
 
-    async fn server(
-        &self,
-        issuer: &str,
-        metadata: &Value,
-        named: Option<&str>,
-    ) -> Result<Server, WalletError> {
-        let mut listed = texts(&metadata["authorization_servers"]);
-        listed.extend(texts(&metadata["authorization_server"]));
-        let id = match named {
-            None => listed.first().map_or(issuer, String::as_str),
-            Some(id) if id == issuer || listed.iter().any(|own| own == id) => id,
-            // An offer is anyone's word, and this server would get the code and the PIN.
-            Some(_) => {
-                let cause = "the offer names an authorization server that its issuer does not";
-                return Err(ErrorKind::BadLink.because(cause));
-            }
-        };
+    /// Stored flows outlive changes to the verifier, so each step asks again.
+    pub(super) fn check_trust(&self, issuer: &str) -> Result<Url, WalletError> {
+        let trusts = |name: &str| self.verifier.trusted(Some(name)).is_ok();
+        let url = Url::parse(issuer).ok();
+        let url = url.filter(|url| trusts(issuer) || trusts(&did::did_web(url)));
+        url.ok_or_else(|| {
+            ErrorKind::UntrustedIssuer
+                .because("the issuer is not among the verifier's trusted ones")
+        })
+    }
+
+    /// Whether there is no other issuer at which this wallet could log in.
+    pub(super) fn trusts_only(&self, issuer: &str) -> bool {
+        let its_did = Url::parse(issuer).map(|url| did::did_web(&url)).ok();
+        let names_a_host = |name: &&str| !did::is_did(name) || name.starts_with("did:web:");
+        let mut hosts = self.verifier.issuer_ids().filter(names_a_host);
+        hosts.all(|name| name == issuer || Some(name) == its_did.as_deref())
+    }
+
+    pub(super) async fn server(&self, id: &str, document: &str) -> Result<Server, WalletError> {
         let url = Url::parse(id).map_err(|_| bad("the authorization server is not a URL"))?;
-        let document = self.well_known(&url, "oauth-authorization-server").await?;
+        let document = self.well_known(&url, document).await?;
         let server = Server::deserialize(&document).map_err(|_| {
             bad("a member of the authorization server's metadata has the wrong type")
         })?;
@@ -140,10 +132,28 @@ impl Wallet {
                 outcome,
                 Err(FetchError::Status(..500) | FetchError::Invalid(_))
             ) {
-                outcome = self.get(&place).await;
+                outcome = self.get(&place, usize::MAX).await;
             }
         }
         outcome.map_err(|cause| WalletError::fetch("discovery", &cause))
+    }
+}
+
+/// OpenID4VCI 1.0, section 12.2.4. An offer is anyone's word, and the server that it names would
+/// get the code and the PIN.
+pub(super) fn choose_server<'a>(
+    issuer: &'a str,
+    listed: &'a [String],
+    named: Option<&'a str>,
+) -> Result<&'a str, WalletError> {
+    let usual = listed.first().map_or(issuer, String::as_str);
+    match named {
+        None => Ok(usual),
+        Some(id) if id == usual || listed.iter().any(|own| own == id) => Ok(id),
+        Some(_) => {
+            let cause = "the offer names an authorization server that its issuer does not";
+            Err(ErrorKind::BadLink.because(cause))
+        }
     }
 }
 
@@ -155,68 +165,12 @@ fn newest_dialect(metadata: &Value) -> Dialect {
             _ => Dialect::Ebsi,
         };
     };
-    let is_final = metadata["nonce_endpoint"].is_string()
-        || (listed.values()).any(|it| it["credential_metadata"].is_object());
-    if is_final {
+    let is_final =
+        |it: &Value| it["credential_metadata"].is_object() || it["format"] == "dc+sd-jwt";
+    if metadata["nonce_endpoint"].is_string() || listed.values().any(is_final) {
         Dialect::V1
     } else {
         Dialect::Draft13
-    }
-}
-
-fn configurations(metadata: &Value, dialect: Dialect) -> Vec<Configuration> {
-    let mut members = [
-        "credential_configurations_supported",
-        "credentials_supported",
-    ];
-    if dialect.is_early() {
-        members.reverse();
-    }
-    match members.iter().find_map(|member| metadata.get(member)) {
-        Some(Value::Object(by_id)) => (by_id.iter())
-            .map(|(id, entry)| Configuration::read(Some(id), entry))
-            .collect(),
-        Some(Value::Array(entries)) => (entries.iter())
-            .map(|entry| Configuration::read(entry["id"].as_str(), entry))
-            .collect(),
-        _ => Vec::new(),
-    }
-}
-
-impl Configuration {
-    pub(super) fn read(id: Option<&str>, entry: &Value) -> Self {
-        // Draft 8 lists a credential's formats under it.
-        let mut formats = entry["formats"].as_object().into_iter().flatten();
-        let (format, entry) = match formats.find(|(name, _)| name.parse::<Format>().is_ok()) {
-            Some((name, inner)) => (Some(name.as_str()), inner),
-            None => (entry["format"].as_str(), entry),
-        };
-        let find = |names: &[&str]| {
-            let places = [&entry["credential_definition"], entry].into_iter();
-            let mut found =
-                places.flat_map(|place| names.iter().filter_map(|name| place.get(name)));
-            found.next().cloned().unwrap_or_default()
-        };
-        let types = texts(&find(&["vct", "type", "types"]));
-        let id = id.or(types.last().map(String::as_str)).unwrap_or_default();
-        let is_userinfo = types.iter().any(|name| name == USERINFO_TYPE);
-        let scope = entry["scope"]
-            .as_str()
-            .or(is_userinfo.then_some(USERINFO_SCOPE));
-        Self {
-            id: id.to_owned(),
-            format: format.map(str::to_owned),
-            context: find(&["@context"]),
-            scope: scope.map(str::to_owned),
-            bindings: texts(&entry["cryptographic_binding_methods_supported"]),
-            is_manifest: false,
-            demands: texts(&entry["presentation_required"]["credential_types"]),
-            types,
-        }
-    }
-
-    pub(super) fn format(&self) -> Option<Format> {
-        self.format.as_deref()?.parse().ok()
     }
 }
 

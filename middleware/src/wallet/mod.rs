@@ -1,26 +1,36 @@
 //! The holder's side: getting credentials from issuers, and showing them to relying parties.
 //!
-//! ```no_run
+//! A [`Wallet`] reads an offer ([`read_offer`](Wallet::read_offer)), turns it into an [`Access`]
+//! ([`redeem`](Wallet::redeem), or [`authorize`](Wallet::authorize) and [`finish`](Wallet::finish)),
+//! and gets credentials with that ([`request`](Wallet::request)). It shows them in answer to a
+//! relying party's link:
+//!
+//! ```
 //! use claimlayer::jose::{Algorithm, SigningKey};
 //! use claimlayer::relying_party::Verifier;
-//! use claimlayer::wallet::{Issuance, Wallet};
+//! use claimlayer::wallet::{Answer, ErrorKind, Wallet};
 //!
-//! # async fn run(scanned: &str, request_link: &str) -> Result<(), claimlayer::BoxError> {
+//! # #[tokio::main(flavor = "current_thread")] async fn main() -> Result<(), claimlayer::BoxError> {
 //! let issuers = Verifier::builder().trust("https://id.example").build()?;
 //! let wallet = Wallet::new(issuers, SigningKey::generate(Algorithm::EdDSA)?);
+//! let held = Vec::new();
 //!
-//! let offer = wallet.read_offer(scanned).await?;
-//! let mut access = wallet.redeem(&offer, Some("493536")).await?;
-//! if let Issuance::Issued(issued) = wallet.request(&mut access, "Identity").await? {
-//!     let request = wallet.read_request(request_link)?;
-//!     let selection = request.select(issued.credentials())?; // show it to the person
-//!     wallet.answer(&selection).await?;
-//! }
+//! let request = wallet.read_request(concat!(
+//!     "openid://?response_type=id_token&client_id=https://shop.example/callback&nonce=n-1",
+//!     r#"&claims={"id_token":{"verifiable_presentation":{"credential_types":["Identity"]}}}"#,
+//! ))?;
+//! let answer = match request.select(&held) {
+//!     Ok(selection) => wallet.answer(&selection).await?, // once the person has agreed
+//!     Err(error) if error.kind() == ErrorKind::NoMatch => wallet.decline(&request).await?,
+//!     Err(error) => return Err(error.into()),
+//! };
+//! assert!(matches!(answer, Answer::Redirect(url) if url.ends_with("#error=access_denied")));
 //! # Ok(()) }
 //! ```
 
 mod access;
 mod authorization;
+mod configuration;
 mod credential_provider;
 mod dialect;
 mod error;
@@ -28,7 +38,9 @@ mod exchange;
 mod held;
 mod issuance;
 mod issuer;
+mod link;
 mod offer;
+mod outcome;
 mod proof;
 mod request;
 mod self_issued;
@@ -41,8 +53,8 @@ pub use authorization::Authorization;
 pub use credential_provider::CredentialAuthorization;
 pub use error::{ErrorKind, WalletError};
 pub use held::HeldCredential;
-pub use issuance::{Deferral, Issuance, IssuedCredentials};
 pub use offer::Offer;
+pub use outcome::{Deferral, Issuance, IssuedCredentials};
 pub use request::{PresentationRequest, Selection};
 pub use self_issued::Answer;
 

@@ -1,14 +1,18 @@
 //! Offers, in the links of every dialect.
 
-use serde_json::Value;
-use url::Url;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
-use super::issuer::{Configuration, Issuer, texts};
+use serde_json::Value;
+
+use super::configuration::Configuration;
+use super::issuer::{Issuer, OAUTH_METADATA, Server, choose_server, texts};
+use super::link::{self, bad_link};
 use super::{ErrorKind, Wallet, WalletError};
 use crate::credential::protocol::{Dialect, PRE_AUTHORIZED_GRANT};
 use crate::web::Params;
 
-const MAX_LINK: usize = 256 << 10;
+const MAX_CREDENTIALS: usize = 64;
 
 /// Credentials that a trusted issuer can be asked for. Anyone can write an offer, so it is no
 /// proof that the issuer sent it.
@@ -24,6 +28,10 @@ pub(super) struct Grants {
     pub(super) issuer_state: Option<String>,
     pub(super) pre_authorized_code: Option<String>,
     pub(super) needs_pin: bool,
+    /// The seconds to wait for an approval, as the offer and each `slow_down` have set them.
+    pub(super) interval: Arc<AtomicU64>,
+    /// Set if a login goes to another server than the pre-authorized code.
+    login_server: Option<Server>,
 }
 
 impl Offer {
@@ -32,7 +40,8 @@ impl Offer {
         &self.issuer.id
     }
 
-    /// The names to give to [`Wallet::request`].
+    /// The names to give to [`Wallet::request`]. Left out are those in a format that the wallet
+    /// cannot check, or whose issuer takes no proof by its key.
     pub fn credentials(&self) -> impl Iterator<Item = &str> {
         self.credentials.iter().map(String::as_str)
     }
@@ -60,13 +69,23 @@ impl Offer {
     pub fn needs_pin(&self) -> bool {
         self.grants.needs_pin
     }
+
+    /// The issuer, with the server that a login goes to.
+    pub(super) fn issuer_for_login(&self) -> Issuer {
+        let mut issuer = self.issuer.clone();
+        if let Some(server) = &self.grants.login_server {
+            issuer.server = server.clone();
+        }
+        issuer
+    }
 }
 
 impl Wallet {
     /// Everything that an issuer publishes, for a flow that the wallet starts.
     pub async fn discover(&self, issuer: &str) -> Result<Offer, WalletError> {
         let issuer = self.issuer(issuer, None, None).await?;
-        let usable = (issuer.configurations.iter()).filter(|it| it.format().is_some());
+        let usable =
+            (issuer.configurations.iter()).filter(|it| it.format().is_some() && self.can_prove(it));
         Ok(Offer {
             credentials: usable.map(|it| it.id.clone()).collect(),
             grants: Grants::default(),
@@ -77,14 +96,14 @@ impl Wallet {
     /// Reads a link or a QR code's text: a credential offer by value or by reference,
     /// `openid://initiate_issuance` or `openid://discovery`.
     pub async fn read_offer(&self, link: &str) -> Result<Offer, WalletError> {
-        let (url, params) = read_link(link)?;
+        let (url, params) = link::read(link)?;
         if let Some(text) = params.get("credential_offer") {
             let document = serde_json::from_str(text);
             let document = document.map_err(|_| bad_link("credential_offer is not JSON"))?;
             return self.offer_document(&document).await;
         }
         if let Some(address) = params.get("credential_offer_uri") {
-            let document = self.get(address).await;
+            let document = self.get(address, link::MAX_BYTES).await;
             let document =
                 document.map_err(|cause| WalletError::fetch("getting the offer", &cause))?;
             return self.offer_document(&document).await;
@@ -109,6 +128,7 @@ impl Wallet {
         if credentials.is_empty() {
             return Err(bad_link("the link has no credential_type or manifest_id"));
         }
+        check_count(credentials.len())?;
         let mut issuer = self.issuer(issuer, Some(Dialect::Ebsi), None).await?;
         for name in &credentials {
             // A schema's URI or a manifest need not be in the metadata.
@@ -125,6 +145,7 @@ impl Wallet {
             issuer_state: text("op_state"),
             pre_authorized_code: text("pre-authorized_code").or(text("pre-authorised_code")),
             needs_pin: params.get("user_pin_required") == Some("true"),
+            ..Grants::default()
         };
         Ok(Offer {
             issuer,
@@ -137,43 +158,41 @@ impl Wallet {
     async fn offer_document(&self, document: &Value) -> Result<Offer, WalletError> {
         let issuer = document["credential_issuer"].as_str();
         let issuer = issuer.ok_or_else(|| bad_link("the offer has no credential_issuer"))?;
+        let mut credentials = texts(&document["credential_configuration_ids"]);
+        let older = document["credentials"].as_array();
+        let older = older.filter(|_| credentials.is_empty());
+        check_count(older.map_or(credentials.len(), Vec::len))?;
         let login = &document["grants"]["authorization_code"];
         let pre_authorized = &document["grants"][PRE_AUTHORIZED_GRANT];
-        let server = [pre_authorized, login].map(|grant| grant["authorization_server"].as_str());
-        let mut credentials = texts(&document["credential_configuration_ids"]);
-        let dialect = credentials.is_empty().then_some(Dialect::Draft11);
-        let server = server.into_iter().flatten().next();
-        let mut issuer = self.issuer(issuer, dialect, server).await?;
+        let first_grant = if pre_authorized.is_object() {
+            pre_authorized
+        } else {
+            login
+        };
 
-        let older = document["credentials"]
-            .as_array()
-            .filter(|_| dialect.is_some());
+        let dialect = credentials.is_empty().then_some(Dialect::Draft11);
+        let server = first_grant["authorization_server"].as_str();
+        let mut issuer = self.issuer(issuer, dialect, server).await?;
         for entry in older.into_iter().flatten() {
-            if let Some(id) = entry.as_str() {
-                credentials.push(id.to_owned());
-                continue;
-            }
-            let described = Configuration::read(None, entry);
-            let same = |it: &&Configuration| {
-                it.types == described.types && it.format() == described.format()
-            };
-            let known = issuer
-                .configurations
-                .iter()
-                .find(same)
-                .map(|it| it.id.clone());
-            credentials.push(known.clone().unwrap_or_else(|| described.id.clone()));
-            (issuer.configurations).extend(known.is_none().then_some(described));
+            credentials.push(match entry.as_str() {
+                Some(id) => id.to_owned(),
+                None => name_of(Configuration::offered(entry), &mut issuer),
+            });
         }
-        if credentials.is_empty() {
-            return Err(bad_link("the offer names no credential"));
-        }
+        let credentials = self.usable(&issuer, credentials)?;
         let text = |value: &Value| value.as_str().map(str::to_owned);
         let grants = Grants {
             issuer_state: text(&login["issuer_state"]),
             pre_authorized_code: text(&pre_authorized["pre-authorized_code"]),
             needs_pin: pre_authorized["tx_code"].is_object()
                 || pre_authorized["user_pin_required"] == true,
+            interval: Arc::new(
+                pre_authorized["interval"]
+                    .as_u64()
+                    .unwrap_or_default()
+                    .into(),
+            ),
+            login_server: self.login_server(&issuer, login).await?,
         };
         Ok(Offer {
             issuer,
@@ -181,19 +200,60 @@ impl Wallet {
             grants,
         })
     }
-}
 
-pub(super) fn read_link(link: &str) -> Result<(Url, Params), WalletError> {
-    if link.len() > MAX_LINK {
-        return Err(bad_link(format!(
-            "the link is over the limit of {MAX_LINK} bytes"
-        )));
+    /// Each grant has its own `authorization_server`.
+    async fn login_server(
+        &self,
+        issuer: &Issuer,
+        grant: &Value,
+    ) -> Result<Option<Server>, WalletError> {
+        let named = grant["authorization_server"].as_str();
+        let id = choose_server(&issuer.id, &issuer.servers, named)?;
+        match grant.is_object() && id != issuer.server.issuer {
+            true => self.server(id, OAUTH_METADATA).await.map(Some),
+            false => Ok(None),
+        }
     }
-    let url = Url::parse(link.trim()).map_err(|_| bad_link("the link is not a URL"))?;
-    let params = Params::parse(url.query().unwrap_or_default());
-    Ok((url, params))
+
+    /// Finds out before a code is spent which credentials the wallet could get.
+    fn usable(&self, issuer: &Issuer, mut names: Vec<String>) -> Result<Vec<String>, WalletError> {
+        let mut error = bad_link("the offer names no credential");
+        names.retain(|name| {
+            error = match issuer.configuration(name) {
+                Ok(wanted) if self.can_prove(wanted) => return true,
+                Ok(_) => super::proof::no_algorithm(),
+                Err(unknown) => unknown,
+            };
+            false
+        });
+        if names.is_empty() {
+            Err(error)
+        } else {
+            Ok(names)
+        }
+    }
 }
 
-pub(super) fn bad_link(cause: impl Into<String>) -> WalletError {
-    ErrorKind::BadLink.because(cause)
+/// The id of the issuer's own configuration that is the same, or else of this one, which is added.
+fn name_of(mut described: Configuration, issuer: &mut Issuer) -> String {
+    let known = &mut issuer.configurations;
+    let is_same =
+        |it: &&Configuration| it.types == described.types && it.format() == described.format();
+    if let Some(same) = known.iter().find(is_same) {
+        return same.id.clone();
+    }
+    if known.iter().any(|it| it.id == described.id) {
+        described.tell_apart();
+    }
+    let id = described.id.clone();
+    known.push(described);
+    id
+}
+
+fn check_count(credentials: usize) -> Result<(), WalletError> {
+    if credentials > MAX_CREDENTIALS {
+        let cause = format!("the offer is over the limit of {MAX_CREDENTIALS} credentials");
+        return Err(ErrorKind::BadLink.because(cause));
+    }
+    Ok(())
 }

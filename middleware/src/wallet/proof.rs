@@ -3,16 +3,46 @@
 use serde_json::value::to_raw_value;
 use serde_json::{Value, json};
 
-use super::issuer::Configuration;
-use super::{Access, Wallet, WalletError};
+use super::configuration::Configuration;
+use super::{Access, ErrorKind, Wallet, WalletError};
 use crate::credential::protocol::{Dialect, PROOF_TYPE};
 use crate::credential::{Format, did, signing};
-use crate::jose::{Header, Jws, Signer};
+use crate::jose::{Algorithm, Header, Jws, Signer};
 
 impl Wallet {
-    pub(super) async fn key_proof(
+    pub(super) fn can_prove(&self, wanted: &Configuration) -> bool {
+        self.keys()
+            .any(|key| wanted.proof_algorithm(&**key).is_some())
+    }
+
+    /// One for each key that the issuer takes, up to its batch size.
+    pub(super) async fn key_proofs(
+        &self,
+        access: &Access,
+        wanted: &Configuration,
+        nonce: Option<&str>,
+    ) -> Result<Vec<String>, WalletError> {
+        let mut proofs = Vec::new();
+        for key in self.keys() {
+            if proofs.len() < access.issuer.batch_size
+                && let Some(algorithm) = wanted.proof_algorithm(&**key)
+            {
+                proofs.push(
+                    self.key_proof(&**key, algorithm, access, wanted, nonce)
+                        .await?,
+                );
+            }
+        }
+        if proofs.is_empty() {
+            return Err(no_algorithm());
+        }
+        Ok(proofs)
+    }
+
+    async fn key_proof(
         &self,
         key: &dyn Signer,
+        algorithm: Algorithm,
         access: &Access,
         wanted: &Configuration,
         nonce: Option<&str>,
@@ -33,8 +63,12 @@ impl Wallet {
             "iat": self.now(),
             "nonce": nonce,
         });
-        sign(key, header, claims).await
+        sign_with(key, algorithm, header, claims).await
     }
+}
+
+pub(super) fn no_algorithm() -> WalletError {
+    ErrorKind::Unsupported.because("the issuer takes no proof in an algorithm of the wallet's keys")
 }
 
 /// The DID to be bound to, or `None` for the bare key.
@@ -67,12 +101,21 @@ pub(super) fn with_key(key: &dyn Signer, typ: &str) -> Header {
 pub(super) async fn sign(
     key: &dyn Signer,
     header: Header,
+    claims: Value,
+) -> Result<String, WalletError> {
+    let algorithm = signing::algorithm(key).map_err(WalletError::signing)?;
+    sign_with(key, algorithm, header, claims).await
+}
+
+async fn sign_with(
+    key: &dyn Signer,
+    algorithm: Algorithm,
+    header: Header,
     mut claims: Value,
 ) -> Result<String, WalletError> {
     if let Value::Object(members) = &mut claims {
         members.retain(|_, value| !value.is_null());
     }
-    let algorithm = signing::algorithm(key).map_err(WalletError::signing)?;
     let signed = Jws::sign(key, algorithm, header, claims.to_string().as_bytes()).await;
     signed.map_err(WalletError::signing)
 }

@@ -2,14 +2,14 @@
 
 use std::fmt;
 
+use serde_json::Value;
 use url::Url;
 
-use super::authorization::is_safe_to_open;
-use super::offer::{bad_link, read_link};
+use super::link::{self, bad_link};
 use super::{ErrorKind, HeldCredential, Wallet, WalletError};
 use crate::assurance::RequestLimits;
-use crate::credential::Format;
 use crate::credential::request::{CredentialRequest, CredentialRequests, Kind, RequestedType};
+use crate::credential::{Format, Unverified, sd_jwt};
 
 /// A request to a self-issued provider (OpenID Connect Core, section 7.3).
 #[derive(Clone)]
@@ -19,6 +19,8 @@ pub struct PresentationRequest {
     pub(super) state: Option<String>,
     pub(super) mode: ResponseMode,
     wanted: Vec<CredentialRequest>,
+    /// In seconds since 1970.
+    read_at: u64,
 }
 
 #[derive(Clone, Copy)]
@@ -45,7 +47,7 @@ pub(super) struct Choice<'a> {
 impl Wallet {
     /// Reads an `openid://` link. Nothing is fetched or sent.
     pub fn read_request(&self, link: &str) -> Result<PresentationRequest, WalletError> {
-        let (_, params) = read_link(link)?;
+        let (_, params) = link::read(link)?;
         let unsupported = |cause| Err(ErrorKind::Unsupported.because(cause));
         if params.repeated().is_some() {
             return Err(bad_link("the request repeats a parameter"));
@@ -72,8 +74,10 @@ impl Wallet {
         {
             return Err(bad_link("the request's redirect_uri is not its client_id"));
         }
-        if !Url::parse(&client_id).is_ok_and(|url| is_safe_to_open(&url) && is_plain(&url)) {
-            let cause = "the request's client_id must be an https URL with no user or fragment";
+        if !Url::parse(&client_id)
+            .is_ok_and(|url| self.may_open(&url) && is_plain(&url, &client_id))
+        {
+            let cause = "the request's client_id must be an https URL in its normal form, with no user or fragment";
             return Err(bad_link(cause));
         }
         let mode = match params.get("response_mode") {
@@ -82,22 +86,46 @@ impl Wallet {
             Some("post" | "direct_post") => ResponseMode::DirectPost,
             Some(_) => return unsupported("the request's response_mode is unknown"),
         };
-        let claims = params.get("claims").unwrap_or("{}");
-        let claims = CredentialRequests::parse(claims, &RequestLimits::new())
+        let text = params.get("claims").unwrap_or("{}");
+        let claims = CredentialRequests::parse(text, &RequestLimits::new())
             .map_err(|error| bad_link(format!("the request's claims are invalid: {error}")))?;
+        if asks_for_part_of_a_claim(&text.parse().unwrap_or_default()) {
+            return unsupported("the request asks for part of a claim, and a claim is shown whole");
+        }
         Ok(PresentationRequest {
             client_id,
             nonce: required("nonce")?,
             state: params.get("state").map(str::to_owned),
             mode,
+            read_at: self.now(),
             // There is no UserInfo endpoint, so everything goes into the ID token.
             wanted: [claims.id_token, claims.userinfo].concat(),
         })
     }
 }
 
-fn is_plain(url: &Url) -> bool {
-    url.fragment().is_none() && url.username().is_empty() && url.password().is_none()
+/// The person is shown `text`, and the browser is sent there, so it must be what was parsed.
+fn is_plain(url: &Url, text: &str) -> bool {
+    let is_normal = url.as_str() == text || url.as_str().strip_suffix('/') == Some(text);
+    is_normal && url.fragment().is_none() && url.username().is_empty() && url.password().is_none()
+}
+
+/// Whether a credential's claim is asked for with members of its own, as `verified_claims` is.
+fn asks_for_part_of_a_claim(parameter: &Value) -> bool {
+    let targets = [&parameter["id_token"], &parameter["userinfo"]].into_iter();
+    let requests = targets.flat_map(|target| Kind::ALL.map(|kind| &target[kind.member()]));
+    let types = requests.filter_map(|request| request["credential_types"].as_array());
+    let claims = types
+        .flatten()
+        .filter_map(|entry| entry["claims"].as_object());
+    claims.flat_map(|claims| claims.values()).any(names_parts)
+}
+
+fn names_parts(claim: &Value) -> bool {
+    let is_part = |(name, value): (&String, &Value)| {
+        !matches!(name.as_str(), "value" | "values") && (value.is_null() || value.is_object())
+    };
+    claim.as_object().into_iter().flatten().any(is_part)
 }
 
 impl PresentationRequest {
@@ -112,11 +140,12 @@ impl PresentationRequest {
         types.map(|wanted| wanted.name.as_str())
     }
 
-    /// Picks the first credentials that satisfy it. They are all bound to one key, which signs
-    /// the ID token too. To let the person pick, pass only their choice.
+    /// Picks the first credentials that satisfy it and have not expired. They are all bound to one
+    /// key, which signs the ID token too. To let the person pick, pass only their choice.
     pub fn select<'a>(&'a self, held: &'a [HeldCredential]) -> Result<Selection<'a>, WalletError> {
         let with_key_of = |first: &HeldCredential| {
-            let same_key = || held.iter().filter(|it| it.key() == first.key());
+            let fits = |it: &&HeldCredential| it.key() == first.key() && self.is_in_time(it);
+            let same_key = || held.iter().filter(fits);
             let choose = |request| same_key().find_map(|it| Choice::of(request, it));
             self.wanted.iter().map(choose).collect()
         };
@@ -130,11 +159,17 @@ impl PresentationRequest {
             choices: choices.ok_or_else(|| ErrorKind::NoMatch.because(cause))?,
         })
     }
+
+    fn is_in_time(&self, credential: &HeldCredential) -> bool {
+        let end = credential.content.expires_at;
+        end.is_none_or(|end| end > self.read_at as f64)
+    }
 }
 
 impl Selection<'_> {
     /// Each credential, with the names of the claims that would be seen. Only an SD-JWT can hold
-    /// back those that were not asked for.
+    /// back those that were not asked for. For the other formats, the names include what the
+    /// credential says beside its subject, such as `evidence`.
     pub fn disclosures(&self) -> impl Iterator<Item = (&HeldCredential, Vec<String>)> {
         (self.choices.iter()).map(|choice| (choice.credential, choice.revealed()))
     }
@@ -162,13 +197,18 @@ impl<'a> Choice<'a> {
 
     /// Read back from what would be sent, since an SD-JWT's issuer may have left claims in the open.
     fn revealed(&self) -> Vec<String> {
-        use crate::credential::{Unverified, sd_jwt};
         let credential = self.credential;
-        let trimmed = (credential.verified().format() == Format::SdJwtVc)
-            .then(|| sd_jwt::disclose(credential.text(), &self.requested()).ok())
-            .and_then(|text| Unverified::parse(&text?).ok());
-        let shown = trimmed.as_ref().unwrap_or(&credential.content);
-        shown.claims.keys().cloned().collect()
+        let names = |content: &Unverified| Vec::from_iter(content.claims.keys().cloned());
+        let mut all = names(&credential.content);
+        if credential.verified().format() == Format::SdJwtVc {
+            let shown = sd_jwt::disclose(credential.text(), &self.requested());
+            let shown = shown.and_then(|text| Unverified::parse(&text));
+            return shown.map_or(all, |shown| names(&shown));
+        }
+        let claims = &credential.content.claims;
+        let others = credential.other_members().into_iter();
+        all.extend(others.filter(|name| !claims.contains_key(name)));
+        all
     }
 }
 

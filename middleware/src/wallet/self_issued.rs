@@ -4,12 +4,10 @@
 use serde_json::{Value, json};
 use url::Url;
 
-use super::authorization::is_safe_to_open;
 use super::exchange::Post;
 use super::request::{Choice, ResponseMode};
 use super::{PresentationRequest, Selection, Wallet, WalletError, proof};
-use crate::credential::request::{Kind, SourceFormat};
-use crate::credential::{Format, sd_jwt};
+use crate::credential::{Format, Kind, SourceFormat, sd_jwt};
 use crate::jose::Header;
 use crate::web::Params;
 
@@ -105,10 +103,10 @@ impl Wallet {
             ResponseMode::Fragment => Answer::Redirect(format!("{address}#{}", params.encode())),
             ResponseMode::FormPost => Answer::Form {
                 action: address.clone(),
-                fields: (params
+                fields: params
                     .iter()
-                    .map(|(name, value)| (name.into(), value.into())))
-                .collect(),
+                    .map(|(name, value)| (name.into(), value.into()))
+                    .collect(),
             },
             ResponseMode::DirectPost => self.post_answer(address, &params).await?,
         })
@@ -124,7 +122,7 @@ impl Wallet {
             None => reply.accepted()?.text("redirect_uri"),
         };
         let next = next.and_then(|next| Url::parse(address).ok()?.join(&next).ok());
-        Ok((next.filter(is_safe_to_open))
-            .map_or(Answer::Delivered, |url| Answer::Redirect(url.into())))
+        let next = next.filter(|url| self.may_open(url));
+        Ok(next.map_or(Answer::Delivered, |url| Answer::Redirect(url.into())))
     }
 }

@@ -127,3 +127,17 @@ async fn an_answer_of_any_shape_is_an_error_that_quotes_nothing() {
         );
     }
 }
+
+#[tokio::test]
+async fn the_copies_of_a_batch_must_have_keys_of_their_own() {
+    let issuer = Issuer::start().await;
+    let wallet = issuer.wallet().batch_key(new_key());
+    let mut access = issuer.redeem(&wallet, Offer::new("Identity")).await;
+    issuer.wire.edit("/credential", |it| {
+        it["credentials"][1] = it["credentials"][0].clone()
+    });
+
+    let error = failure(wallet.request(&mut access, "Identity").await);
+
+    assert!(error.to_string().contains("to one key"), "{error}");
+}

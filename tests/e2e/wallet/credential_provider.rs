@@ -29,3 +29,23 @@ async fn a_discovery_link_leads_to_a_credential_with_the_requested_claims() {
         assert_eq!(failure(outcome).kind(), ErrorKind::Unsupported);
     }
 }
+
+#[tokio::test]
+async fn its_members_are_looked_for_in_the_openid_configuration() {
+    let issuer = Issuer::start().await;
+    let wallet = issuer.registered_wallet();
+    let is_first = std::sync::atomic::AtomicBool::new(true);
+    issuer.wire.edit(DISCOVERY, move |it| {
+        // The first answer stands for the server's OAuth metadata.
+        if is_first.swap(false, std::sync::atomic::Ordering::Relaxed) {
+            it["credential_supported"] = json!(false);
+        }
+    });
+    let offer = wallet.discover(issuer.url()).await.unwrap();
+
+    let login = wallet
+        .authorize_claims(&offer, Format::JwtVc, &["given_name"])
+        .await;
+
+    assert!(login.unwrap().url().contains("request="));
+}

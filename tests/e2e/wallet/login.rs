@@ -4,8 +4,6 @@ use claimlayer::provider::Dialect;
 
 use super::*;
 
-const DISCOVERY: &str = "/openid-configuration";
-
 on_both!(a_login_by_scope_is_pushed_and_has_pkce);
 
 async fn a_login_by_scope_is_pushed_and_has_pkce(framework: Framework) {

@@ -4,10 +4,13 @@ mod checks;
 mod circle;
 mod credential_provider;
 mod dpop;
+mod foreign_offers;
 mod login;
 mod nonces;
 mod offers;
 mod presenting;
+mod servers;
+mod storing;
 mod wire;
 
 use claimlayer::credential::Format;
@@ -25,6 +28,9 @@ use self::wire::Wire;
 use crate::support::{Framework, Habits, StandIn, Wrapped};
 
 const REDIRECT_URI: &str = "https://wallet.example/callback";
+const METADATA: &str = "/openid-credential-issuer";
+const DISCOVERY: &str = "/openid-configuration";
+const PRE_AUTHORIZED: &str = "urn:ietf:params:oauth:grant-type:pre-authorized_code";
 const SCHEMA: &str = "https://schemas.example/0x1e";
 /// A type in each format.
 const TYPES: [&str; 3] = ["Identity", "Passport", "Diploma"];
@@ -132,6 +138,12 @@ impl Issuer {
         let mut access = self.redeem(wallet, Offer::new(name)).await;
         granted(wallet.request(&mut access, name).await).credentials()[0].clone()
     }
+}
+
+fn link_to(offer: &Value) -> String {
+    let query = [("credential_offer", offer.to_string())];
+    let link = url::Url::parse_with_params("openid-credential-offer://", query);
+    link.unwrap().into()
 }
 
 fn new_key() -> SigningKey {

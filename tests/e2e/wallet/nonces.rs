@@ -85,3 +85,16 @@ async fn the_wallet_retries_only_once() {
     assert_eq!(error.code(), Some("invalid_nonce"));
     assert_eq!(issuer.wire.sent("/credential").len(), 2);
 }
+
+#[tokio::test]
+async fn no_other_credential_is_asked_for_without_a_proof() {
+    let issuer = Issuer::start().await;
+    as_draft_13(&issuer);
+    issuer.wire.hide("/token", &["c_nonce"]);
+
+    issuer.credential(&issuer.wallet(), "Passport").await;
+
+    let requests = issuer.wire.sent("/credential");
+    let has_proof = requests.iter().map(|it| it.json()["proof"].is_object());
+    assert_eq!(Vec::from_iter(has_proof), [true, true]);
+}

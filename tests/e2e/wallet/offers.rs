@@ -10,8 +10,6 @@ use claimlayer::wallet::NotificationEvent;
 
 use super::*;
 
-const METADATA: &str = "/openid-credential-issuer";
-
 on_both!(each_format_is_delivered_for_a_pre_authorized_offer);
 
 async fn each_format_is_delivered_for_a_pre_authorized_offer(framework: Framework) {
@@ -65,7 +63,9 @@ pub(super) fn as_draft_13(issuer: &Issuer) {
     issuer.wire.hide(METADATA, &["nonce_endpoint"]);
     issuer.wire.edit(METADATA, |metadata| {
         let listed = metadata["credential_configurations_supported"].as_object_mut();
-        (listed.unwrap().values_mut()).for_each(|it| it["credential_metadata"] = Value::Null);
+        let listed = listed.unwrap();
+        listed["Identity"]["format"] = json!("vc+sd-jwt");
+        (listed.values_mut()).for_each(|it| it["credential_metadata"] = Value::Null);
     });
 }
 

@@ -3,13 +3,15 @@
 use std::sync::{Arc, Mutex};
 
 use axum::routing::post;
+use claimlayer::credential::did::did_jwk;
+use claimlayer::jose::{PublicKey, Signer};
 use claimlayer::provider::PresentationDemand;
 use claimlayer::relying_party::{Challenge, CredentialOptions, ErrorKind as Cause};
 use claimlayer::wallet::Answer;
 use url::Url;
 
 use super::*;
-use crate::support::{Params, Port, payload_of};
+use crate::support::{Alg, Params, Port, TestKey, payload_of};
 
 const SHOP: &str = "https://shop.example/callback";
 
@@ -164,6 +166,13 @@ async fn a_request_whose_answer_could_be_stolen_or_replayed_is_refused() {
         link("http://shop.example/", wanted(), &[]),
         link("https://shop.example@thief.example/", wanted(), &[]),
         link("javascript:alert(1)", wanted(), &[]),
+        link("https://shop.example\\@thief.example/", wanted(), &[]),
+        link(
+            "https://thief.example/\r\nhttps://shop.example",
+            wanted(),
+            &[],
+        ),
+        link("https://thief.example/\u{202e}", wanted(), &[]),
         link(SHOP, wanted(), &[]).replace("nonce=", "other="),
         link(SHOP, json!(7), &[]),
     ] {
@@ -223,4 +232,87 @@ fn a_json_ld_presentation_is_canonicalized_on_another_thread() {
 
     let presentation: Value = text.unwrap().parse().unwrap();
     assert_eq!(presentation["proof"]["challenge"], "n-1");
+}
+
+#[test]
+fn an_answer_goes_over_http_only_where_the_fetch_policy_allows_it() {
+    let read = |policy: FetchPolicy| {
+        let verifier = Verifier::builder()
+            .trust("https://id.example")
+            .fetch_policy(policy);
+        let wallet = Wallet::new(verifier.build().unwrap(), new_key());
+        wallet.read_request(&link("http://localhost:8080", json!("Passport"), &[]))
+    };
+
+    assert_eq!(failure(read(FetchPolicy::new())).kind(), ErrorKind::BadLink);
+    assert!(read(FetchPolicy::new().dangerous_allow_loopback()).is_ok());
+}
+
+#[tokio::test]
+async fn a_request_for_part_of_a_claim_is_not_answered_with_all_of_it() {
+    let wallet = Issuer::start().await.wallet();
+    let read = |claims: Value| {
+        wallet.read_request(&link(
+            SHOP,
+            json!({"type": "Identity", "claims": claims}),
+            &[],
+        ))
+    };
+    for part in [
+        json!({"verified_claims": {"claims": {"given_name": null}}}),
+        json!({"address": {"country": null}}),
+    ] {
+        assert_eq!(failure(read(part)).kind(), ErrorKind::Unsupported);
+    }
+    assert!(read(json!({"address": {"essential": true, "value": {"country": "DE"}}})).is_ok());
+}
+
+#[tokio::test]
+async fn an_expired_credential_gives_way_to_its_renewal() {
+    let issuer = Issuer::start().await;
+    let wallet = issuer.wallet();
+    let old = issuer.credential(&wallet, "Passport").await;
+    issuer.site.clock.advance(366 * 86_400);
+    let held = [old, issuer.credential(&wallet, "Passport").await];
+
+    let request = wallet
+        .read_request(&link(SHOP, json!("Passport"), &[]))
+        .unwrap();
+
+    let selection = request.select(&held).unwrap();
+    assert_eq!(
+        selection.disclosures().next().unwrap().0.text(),
+        held[1].text()
+    );
+}
+
+#[tokio::test]
+async fn a_selection_names_what_a_credential_says_beside_its_subject() {
+    let (mut issuer, holder) = (TestKey::new(Alg::Es256), new_key());
+    let issuer_did = did_jwk(&PublicKey::from_jwk(&issuer.public_jwk().to_string()).unwrap());
+    let payload = json!({
+        "iss": issuer_did,
+        "sub": did_jwk(holder.public_key()),
+        "email": "alice@example.com",
+        "vc": {
+            "type": ["VerifiableCredential", "Passport"],
+            "credentialSubject": {"given_name": "Alice-Test"},
+            "evidence": [{"documentNumber": "1"}],
+        },
+    });
+    issuer.kid = Some(format!("{issuer_did}#0"));
+    let text = issuer.sign_with_header(&json!({}), &payload);
+    let wallet = Wallet::new(
+        Verifier::builder().trust(issuer_did).build().unwrap(),
+        holder,
+    );
+    let held = [wallet.import(&text).await.unwrap()];
+
+    let request = wallet
+        .read_request(&link(SHOP, json!("Passport"), &[]))
+        .unwrap();
+
+    let selection = request.select(&held).unwrap();
+    let (_, names) = selection.disclosures().next().unwrap();
+    assert_eq!(names, ["given_name", "email", "evidence"]);
 }

@@ -121,6 +121,11 @@ impl Verifier {
         Ok(issuer)
     }
 
+    #[cfg(feature = "wallet")]
+    pub(crate) fn issuer_ids(&self) -> impl Iterator<Item = &str> {
+        self.0.issuers.keys().map(|id| &**id)
+    }
+
     /// Keys and metadata are fetched only for what this returns.
     pub(crate) fn trusted(&self, iss: Option<&str>) -> Result<&Arc<TrustedIssuer>, VerifyError> {
         let iss = iss.ok_or_else(|| VerifyError::claim(ClaimFault::Missing("iss")))?;
