@@ -143,7 +143,7 @@ async fn a_token_passes_at_the_size_limit_and_fails_past_it() {
         let verifier = op
             .builder()
             .trust(&op.issuer)
-            .max_token_size(limit)
+            .max_token_bytes(limit)
             .build()
             .unwrap();
         assert_eq!(verdict(&verifier, &token).await, expected);

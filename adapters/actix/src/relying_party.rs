@@ -7,7 +7,7 @@ use std::ops::Deref;
 use actix_web::dev::Payload;
 use actix_web::http::StatusCode;
 use actix_web::{FromRequest, HttpMessage, HttpRequest, HttpResponse, ResponseError};
-use claimlayer::relying_party::{self, Bearer, BearerLayer, LoginGuard, LoginLayer, extract};
+use claimlayer::relying_party::{self, BearerGuard, BearerLayer, LoginGuard, LoginLayer, extract};
 use serde::de::DeserializeOwned;
 
 use crate::middleware::Carry;
@@ -26,7 +26,7 @@ use crate::{Middleware, translate};
 ///     .wrap(claimlayer_actix::bearer(verifier.bearer().build()?));
 /// # Ok::<(), claimlayer::ConfigError>(())
 /// ```
-pub fn bearer(layer: BearerLayer) -> Middleware<Bearer> {
+pub fn bearer(layer: BearerLayer) -> Middleware<BearerGuard> {
     Middleware::new(layer.into_middleware(), CARRY_IDENTITY)
 }
 

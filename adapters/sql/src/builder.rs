@@ -27,7 +27,7 @@ impl SqlStoreBuilder {
     /// default is 64 MiB. A row counts as its value plus 256 bytes, so this bounds rows too.
     ///
     /// Each further replica can exceed it by a sixteenth.
-    pub fn transient_capacity(mut self, bytes: u64) -> Self {
+    pub fn max_transient_bytes(mut self, bytes: u64) -> Self {
         self.transient_bytes = bytes;
         self
     }

@@ -23,7 +23,7 @@ pub(crate) enum Cause {
     Locked,
     #[error(
         "an item of {size} bytes does not fit into {room}; raise \
-         SqlStoreBuilder::transient_capacity"
+         SqlStoreBuilder::max_transient_bytes"
     )]
     TooLarge { size: u64, room: u64 },
 }

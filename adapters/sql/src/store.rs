@@ -96,14 +96,14 @@ impl SqlStore {
     fn table(&self, key: &Key) -> &Statements {
         match key.pool() {
             Pool::Transient => &self.0.transient,
-            Pool::Kept => &self.0.kept,
+            _ => &self.0.kept,
         }
     }
 
     /// Keeps the transient table within its capacity. A shared counter would make all replicas
     /// queue for one row, so each clears a sixteenth of the room, fills it, and clears again.
     async fn make_room(&self, key: &Key, value: &[u8]) -> Result<(), Cause> {
-        if key.pool() == Pool::Kept {
+        if key.pool() != Pool::Transient {
             return Ok(());
         }
         let (size, room) = (value.len() as u64 + ROW_BYTES, self.0.transient_bytes);

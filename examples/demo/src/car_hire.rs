@@ -24,7 +24,10 @@ use crate::{
 
 pub(crate) fn app(sites: &'static Sites) -> Result<Router, Error> {
     // By default a status list is kept for five minutes, which the tour cannot wait for.
-    let verifier = sites.verifier().max_status_age(Duration::ZERO).build()?;
+    let verifier = sites
+        .verifier()
+        .max_status_list_age(Duration::ZERO)
+        .build()?;
     let login = Login::builder(sites.car_hire.callback())
         .register(Registration::self_issued().form_post())
         // A card's status is checked at the login, so each hire ends the last session and begins anew.

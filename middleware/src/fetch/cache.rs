@@ -84,7 +84,7 @@ impl<V: Send + Sync + 'static> Cache<V> {
             u32::try_from(SLOT_BYTES + key.len() + bytes).unwrap_or(u32::MAX)
         };
         let slots = moka::sync::Cache::builder()
-            .max_capacity(policy.max_bytes)
+            .max_capacity(policy.max_bytes as u64)
             // A new slot must be admitted, or its fetch would not be shared.
             .eviction_policy(moka::policy::EvictionPolicy::lru())
             .weigher(weigh)

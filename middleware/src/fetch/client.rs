@@ -19,11 +19,11 @@ use crate::ConfigError;
 #[async_trait]
 pub trait HttpClient: Send + Sync + 'static {
     /// Returns the answer, whatever its status, without following a redirect. Stops reading with
-    /// [`FetchError::TooLarge`] after `max_body` bytes.
+    /// [`FetchError::TooLarge`] after `max_body_bytes` bytes.
     async fn send(
         &self,
         request: Request<Bytes>,
-        max_body: usize,
+        max_body_bytes: usize,
     ) -> Result<Response<Bytes>, FetchError>;
 }
 
@@ -102,18 +102,18 @@ impl HttpClient for GuardedClient {
     async fn send(
         &self,
         request: Request<Bytes>,
-        max_body: usize,
+        max_body_bytes: usize,
     ) -> Result<Response<Bytes>, FetchError> {
         let request = reqwest::Request::try_from(request).map_err(cause)?;
         let client = self.client(self.resolver.policy.is_own(request.url()))?;
         let mut answer = client.execute(request).await.map_err(cause)?;
-        if (answer.content_length()).is_some_and(|length| length > max_body as u64) {
-            return Err(FetchError::TooLarge(max_body));
+        if (answer.content_length()).is_some_and(|length| length > max_body_bytes as u64) {
+            return Err(FetchError::TooLarge(max_body_bytes));
         }
         let mut body = BytesMut::new();
         while let Some(chunk) = answer.chunk().await.map_err(cause)? {
-            if chunk.len() > max_body - body.len() {
-                return Err(FetchError::TooLarge(max_body));
+            if chunk.len() > max_body_bytes - body.len() {
+                return Err(FetchError::TooLarge(max_body_bytes));
             }
             body.extend_from_slice(&chunk);
         }

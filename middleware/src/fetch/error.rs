@@ -6,7 +6,7 @@ use std::time::Duration;
 pub enum FetchError {
     /// The [`FetchPolicy`](super::FetchPolicy) does not allow the address, for this reason.
     #[error("the address is refused: {0}")]
-    Refused(&'static str),
+    Refused(String),
     /// The connection failed, for this reason.
     #[error("the connection failed: {0}")]
     Unreachable(String),
@@ -25,4 +25,10 @@ pub enum FetchError {
     /// The answer is not the document that was asked for, for this reason.
     #[error("the answer cannot be used: {0}")]
     Invalid(String),
+}
+
+impl FetchError {
+    pub(super) fn refused(reason: &str) -> Self {
+        Self::Refused(reason.to_owned())
+    }
 }

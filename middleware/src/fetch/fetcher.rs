@@ -46,7 +46,7 @@ impl Fetcher {
         let request = Request::get(parse(url)?.as_str())
             .header(header::ACCEPT, HeaderValue::from_static(accept))
             .body(Bytes::new());
-        let response = self.send(request.map_err(|_| NOT_A_URL)?).await?;
+        let response = self.send(request.map_err(not_a_url)?).await?;
         match response.status() {
             StatusCode::OK => Ok(response),
             other => Err(FetchError::Status(other.as_u16())),
@@ -65,22 +65,23 @@ impl Fetcher {
     }
 
     async fn follow(&self, mut request: Request<Bytes>) -> Result<Response<Bytes>, FetchError> {
-        let (max_body, max_redirects) = (self.policy.max_body, self.policy.max_redirects);
+        let (max_body_bytes, max_redirects) =
+            (self.policy.max_body_bytes, self.policy.max_redirects);
         let mut url = parse(&request.uri().to_string())?;
         for _ in 0..=max_redirects {
             self.policy.check_url(&url)?;
             // The client gets the spelling that was checked, not one that it might read otherwise.
             url.set_fragment(None);
-            *request.uri_mut() = url.as_str().parse().map_err(|_| NOT_A_URL)?;
-            let response = self.client.send(request.clone(), max_body).await?;
-            if response.body().len() > max_body {
-                return Err(FetchError::TooLarge(max_body));
+            *request.uri_mut() = url.as_str().parse().map_err(not_a_url)?;
+            let response = self.client.send(request.clone(), max_body_bytes).await?;
+            if response.body().len() > max_body_bytes {
+                return Err(FetchError::TooLarge(max_body_bytes));
             }
             let Some(location) = redirect(&response).filter(|_| request.method() == Method::GET)
             else {
                 return Ok(response);
             };
-            let next = url.join(location).map_err(|_| NOT_A_URL)?;
+            let next = url.join(location).map_err(not_a_url)?;
             if next.origin() != url.origin() {
                 // Any other header may be a credential, or meant for the first host alone.
                 let mut headers = std::mem::take(request.headers_mut());
@@ -93,10 +94,12 @@ impl Fetcher {
     }
 }
 
-const NOT_A_URL: FetchError = FetchError::Refused("it is not an absolute URL");
+fn not_a_url<E>(_: E) -> FetchError {
+    FetchError::refused("it is not an absolute URL")
+}
 
 fn parse(url: &str) -> Result<Url, FetchError> {
-    Url::parse(url).map_err(|_| NOT_A_URL)
+    Url::parse(url).map_err(not_a_url)
 }
 
 fn redirect(response: &Response<Bytes>) -> Option<&str> {

@@ -13,7 +13,7 @@ pub struct CachePolicy {
     pub(super) stale: Duration,
     pub(super) retry: Duration,
     pub(super) cool_down: Duration,
-    pub(super) max_bytes: u64,
+    pub(super) max_bytes: usize,
 }
 
 /// The lifetime of an answer that states none.
@@ -46,13 +46,13 @@ impl CachePolicy {
     }
 
     /// How long past their lifetime keys are used while their issuer is down. An hour by default.
-    pub fn serve_stale(mut self, duration: Duration) -> Self {
+    pub fn stale_lifetime(mut self, duration: Duration) -> Self {
         self.stale = duration;
         self
     }
 
     /// How long a failure is remembered before the next attempt. Two seconds by default.
-    pub fn retry_after(mut self, duration: Duration) -> Self {
+    pub fn failure_lifetime(mut self, duration: Duration) -> Self {
         self.retry = duration;
         self
     }
@@ -64,21 +64,21 @@ impl CachePolicy {
     }
 
     /// The size of each cache, in bytes of fetched documents. 32 MiB by default.
-    pub fn max_bytes(mut self, bytes: u64) -> Self {
+    pub fn max_bytes(mut self, bytes: usize) -> Self {
         self.max_bytes = bytes;
         self
     }
 
-    pub(super) fn validate(&self, max_body: usize) -> Result<(), ConfigError> {
+    pub(super) fn validate(&self, max_body_bytes: usize) -> Result<(), ConfigError> {
         if self.shortest > self.longest {
             return Err(ConfigError::new(
                 "the cache policy's shortest lifetime is longer than its longest",
             ));
         }
         // A document that does not fit would be fetched again for every request.
-        if self.max_bytes <= max_body as u64 {
+        if self.max_bytes <= max_body_bytes {
             return Err(ConfigError::new(
-                "the cache policy's max_bytes must be more than the fetch policy's max_body",
+                "the cache policy's max_bytes must be more than the fetch policy's max_body_bytes",
             ));
         }
         Ok(())

@@ -21,7 +21,7 @@ pub struct FetchPolicy {
     pub(super) root_certificates: Vec<Vec<u8>>,
     pub(crate) timeout: Duration,
     pub(super) max_redirects: usize,
-    pub(crate) max_body: usize,
+    pub(crate) max_body_bytes: usize,
 }
 
 impl Default for FetchPolicy {
@@ -33,7 +33,7 @@ impl Default for FetchPolicy {
             root_certificates: Vec::new(),
             timeout: Duration::from_secs(5),
             max_redirects: 3,
-            max_body: 16 << 20,
+            max_body_bytes: 16 << 20,
         }
     }
 }
@@ -58,8 +58,8 @@ impl FetchPolicy {
     }
 
     /// Trusts the certificates in this PEM text as roots, beside the system's.
-    pub fn root_certificates(mut self, pem: impl Into<Vec<u8>>) -> Self {
-        self.root_certificates.push(pem.into());
+    pub fn root_certificates(mut self, pem: impl AsRef<[u8]>) -> Self {
+        self.root_certificates.push(pem.as_ref().to_vec());
         self
     }
 
@@ -76,8 +76,8 @@ impl FetchPolicy {
     }
 
     /// The size of the largest answer, in bytes.
-    pub fn max_body(mut self, bytes: usize) -> Self {
-        self.max_body = bytes;
+    pub fn max_body_bytes(mut self, bytes: usize) -> Self {
+        self.max_body_bytes = bytes;
         self
     }
 
@@ -99,15 +99,17 @@ impl FetchPolicy {
     /// All that can be decided before name resolution.
     pub(crate) fn check_url(&self, url: &Url) -> Result<(), FetchError> {
         if !url.username().is_empty() || url.password().is_some() {
-            return Err(FetchError::Refused("it holds a user name or password"));
+            return Err(FetchError::refused("it holds a user name or password"));
         }
         let local = web::is_loopback(url);
         match url.scheme() {
             "http" | "https" if self.is_own(url) => return Ok(()),
-            "http" | "https" if local && !self.loopback => return Err(LOOPBACK),
+            "http" | "https" if local && !self.loopback => {
+                return Err(FetchError::refused(LOOPBACK));
+            }
             "http" if local => {}
             "https" => {}
-            _ => return Err(FetchError::Refused("it does not use https")),
+            _ => return Err(FetchError::refused("it does not use https")),
         }
         let host = url.host_str().unwrap_or_default();
         match url.host() {
@@ -120,17 +122,17 @@ impl FetchPolicy {
     pub(super) fn check_address(&self, host: &str, address: IpAddr) -> Result<(), FetchError> {
         match reach(address) {
             Reach::Loopback if self.loopback => Ok(()),
-            Reach::Loopback => Err(LOOPBACK),
+            Reach::Loopback => Err(FetchError::refused(LOOPBACK)),
             // Such a name may be fetched over http, which must not leave the machine.
-            _ if host == "localhost" || host.ends_with(".localhost") => Err(FetchError::Refused(
+            _ if host == "localhost" || host.ends_with(".localhost") => Err(FetchError::refused(
                 "a localhost name resolves to another machine",
             )),
             Reach::Public => Ok(()),
             Reach::Private if self.is_internal(host) => Ok(()),
-            Reach::Private => Err(FetchError::Refused(
+            Reach::Private => Err(FetchError::refused(
                 "it is on a private network; see FetchPolicy::dangerous_allow_internal_host",
             )),
-            Reach::Special => Err(FetchError::Refused("it is link-local or reserved")),
+            Reach::Special => Err(FetchError::refused("it is link-local or reserved")),
         }
     }
 
@@ -140,9 +142,9 @@ impl FetchPolicy {
                 "the internal host {host:?} must be one name or IP address, with no scheme or port"
             )));
         }
-        if self.timeout.is_zero() || self.max_body == 0 {
+        if self.timeout.is_zero() || self.max_body_bytes == 0 {
             return Err(ConfigError::new(
-                "the fetch policy's timeout and max_body must be more than zero",
+                "the fetch policy's timeout and max_body_bytes must be more than zero",
             ));
         }
         Ok(())
@@ -154,8 +156,7 @@ impl FetchPolicy {
     }
 }
 
-const LOOPBACK: FetchError =
-    FetchError::Refused("it is on this machine; see FetchPolicy::dangerous_allow_loopback");
+const LOOPBACK: &str = "it is on this machine; see FetchPolicy::dangerous_allow_loopback";
 
 fn parse_host(host: &str) -> Option<Host> {
     match host.parse() {

@@ -58,7 +58,7 @@ async fn fetch(fetcher: Fetcher, issuer: String) -> Result<Fetched<Keys>, FetchE
     let invalid =
         |cause: &str| FetchError::Invalid(format!("in the jwt-vc-issuer metadata, {cause}"));
     let mut url =
-        Url::parse(&issuer).map_err(|_| FetchError::Refused("the issuer is not a URL"))?;
+        Url::parse(&issuer).map_err(|_| FetchError::refused("the issuer is not a URL"))?;
     // Here the well-known name goes before the issuer's path.
     url.set_path(&format!(
         "/.well-known/jwt-vc-issuer{}",

@@ -52,7 +52,7 @@ impl Algorithm {
     ];
 
     /// The value of `alg`.
-    pub fn name(self) -> &'static str {
+    pub fn as_str(self) -> &'static str {
         match self {
             Self::RS256 => "RS256",
             Self::RS384 => "RS384",
@@ -70,7 +70,7 @@ impl Algorithm {
     }
 
     pub(crate) fn from_name(name: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|alg| alg.name() == name)
+        Self::ALL.into_iter().find(|alg| alg.as_str() == name)
     }
 
     /// Whether the two names mean one algorithm.
@@ -100,7 +100,7 @@ impl Algorithm {
 
 impl fmt::Display for Algorithm {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name())
+        f.write_str(self.as_str())
     }
 }
 
@@ -109,7 +109,7 @@ impl FromStr for Algorithm {
 
     fn from_str(name: &str) -> Result<Self, KeyError> {
         Self::from_name(name).ok_or_else(|| {
-            let known = Self::ALL.map(Self::name).join(", ");
+            let known = Self::ALL.map(Self::as_str).join(", ");
             KeyError::new(format!("the algorithm {name:?} is not one of {known}"))
         })
     }

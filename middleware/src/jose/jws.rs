@@ -118,7 +118,7 @@ impl<'a> Jws<'a> {
         mut header: Header,
         payload: &[u8],
     ) -> Result<String, BoxError> {
-        alg.name().clone_into(&mut header.alg);
+        alg.as_str().clone_into(&mut header.alg);
         let mut token = String::with_capacity(payload.len() / 3 * 4 + 640);
         base64url::append(json::to_string(&header), &mut token);
         token.push('.');

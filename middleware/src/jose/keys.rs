@@ -143,7 +143,7 @@ impl Keys {
         server_key.set("kid", "server-key");
         server_key.set("k", &base64url::encode(self.server_key.as_bytes()));
         let signing = self.entries.iter().map(|entry| match entry {
-            Entry::Local(key) => key.to_private_jwk().to_owned(),
+            Entry::Local(key) => key.to_private_jwk(),
             _ => json::to_string(entry.public_key()),
         });
         let lines: Vec<_> = signing

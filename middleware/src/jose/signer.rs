@@ -50,7 +50,7 @@ impl SigningKey {
         .map_err(|error| {
             KeyError::new(format!("OpenSSL could not make a {algorithm} key: {error}"))
         })?;
-        jwk.set_algorithm(algorithm.name());
+        jwk.set_algorithm(algorithm.as_str());
         jwk.set_key_use("sig");
         let public = PublicKey::new(Jwk::parse(&json::to_string(&jwk))?)?;
         jwk.set_key_id(public.thumbprint());
@@ -80,8 +80,8 @@ impl SigningKey {
     }
 
     /// The private JWK. Keep it secret.
-    pub fn to_private_jwk(&self) -> &str {
-        &self.private_jwk
+    pub fn to_private_jwk(&self) -> String {
+        self.private_jwk.to_string()
     }
 }
 

@@ -64,7 +64,7 @@ fn unsigned_symmetric_critical_and_encrypted_tokens_are_refused() {
 #[tokio::test]
 async fn a_key_limited_to_one_algorithm_verifies_no_other() {
     let mut jwk: Value = serde_json::from_str(
-        SigningKey::generate(Algorithm::RS256)
+        &SigningKey::generate(Algorithm::RS256)
             .unwrap()
             .to_private_jwk(),
     )
@@ -90,7 +90,7 @@ fn the_thumbprint_covers_the_required_members_in_order() {
         jwk["x"], jwk["y"]
     );
     assert_eq!(key.public_key().thumbprint(), secret::sha256(text));
-    assert!(PublicKey::from_jwk(key.to_private_jwk()).is_err());
+    assert!(PublicKey::from_jwk(&key.to_private_jwk()).is_err());
 }
 
 #[tokio::test]
@@ -127,7 +127,7 @@ async fn a_token_outlives_one_rotation_and_not_two() {
 fn a_bad_key_file_names_the_key_and_the_cause() {
     let [mut mixed, other] = [(); 2].map(|()| {
         serde_json::from_str::<Value>(
-            SigningKey::generate(Algorithm::EdDSA)
+            &SigningKey::generate(Algorithm::EdDSA)
                 .unwrap()
                 .to_private_jwk(),
         )

@@ -27,11 +27,11 @@ use crate::{ConfigError, Layer};
 /// let app: axum::Router = axum::Router::new().layer(verifier.bearer().require(needs).build()?);
 /// # Ok::<(), claimlayer::ConfigError>(())
 /// ```
-pub type BearerLayer = Layer<Bearer>;
+pub type BearerLayer = Layer<BearerGuard>;
 
 /// The logic of a [`BearerLayer`].
 #[derive(Clone, Debug)]
-pub struct Bearer(Arc<BearerBuilder>);
+pub struct BearerGuard(Arc<BearerBuilder>);
 
 /// Builds a [`BearerLayer`].
 #[derive(Clone, Debug)]
@@ -109,11 +109,11 @@ impl BearerBuilder {
             )));
         }
         (self.requirements.iter()).try_for_each(Requirements::validate)?;
-        Ok(Layer::new(Bearer(Arc::new(self))))
+        Ok(Layer::new(BearerGuard(Arc::new(self))))
     }
 }
 
-impl Bearer {
+impl BearerGuard {
     async fn identify(&self, head: &request::Parts) -> Result<Option<Identity>, VerifyError> {
         if is_preflight(head) {
             return Ok(None);
@@ -143,7 +143,7 @@ impl Bearer {
 }
 
 #[async_trait]
-impl Middleware for Bearer {
+impl Middleware for BearerGuard {
     async fn request(&self, head: &mut request::Parts, _body: Option<&Read>) -> Step {
         match self.identify(head).await {
             Ok(identity) => {

@@ -18,7 +18,7 @@ mod trust;
 mod verified;
 mod verifier;
 
-pub use bearer::{Bearer, BearerBuilder, BearerLayer};
+pub use bearer::{BearerBuilder, BearerGuard, BearerLayer};
 pub use credentials::{
     Challenge, Credential, CredentialOptions, HolderProof, Presentation, PresentationBuilder,
     PresentationGuard, PresentationLayer, Presented,

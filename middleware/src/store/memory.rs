@@ -41,13 +41,17 @@ impl MemoryStore {
         }
     }
 
-    /// Sets the room for one pool, in bytes.
+    /// The room for [`Pool::Transient`]. When it is full, the items nearest their end are dropped.
     #[must_use]
-    pub fn capacity(mut self, pool: Pool, bytes: usize) -> Self {
-        match pool {
-            Pool::Transient => self.transient_bytes = bytes,
-            Pool::Kept => self.kept_bytes = bytes,
-        }
+    pub fn max_transient_bytes(mut self, bytes: usize) -> Self {
+        self.transient_bytes = bytes;
+        self
+    }
+
+    /// The room for [`Pool::Kept`]. When it is full, a write fails.
+    #[must_use]
+    pub fn max_kept_bytes(mut self, bytes: usize) -> Self {
+        self.kept_bytes = bytes;
         self
     }
 
@@ -88,7 +92,7 @@ impl MemoryStore {
         };
         let freed = shelf.value(key).map_or(0, |old| old.len() + OVERHEAD);
         if size > room || (key.pool == Pool::Kept && shelf.bytes - freed + size > room) {
-            return Err(format!("the in-memory store is full at {room} bytes; raise MemoryStore::capacity or use a database").into());
+            return Err(format!("the in-memory store is full at {room} bytes; raise MemoryStore::max_kept_bytes or max_transient_bytes, or use a database").into());
         }
         shelf.remove(&key.id);
         while shelf.bytes + size > room
@@ -170,7 +174,7 @@ mod tests {
 
     #[tokio::test]
     async fn a_flood_of_transient_items_drops_the_oldest_and_no_kept_one() {
-        let store = MemoryStore::new().capacity(Pool::Transient, 10 * OVERHEAD);
+        let store = MemoryStore::new().max_transient_bytes(10 * OVERHEAD);
         let grant = Key::new(Pool::Kept, [255; 32]);
         store.put(&grant, b"grant", HOUR).await.unwrap();
         for n in 0..100 {
@@ -198,7 +202,7 @@ mod tests {
 
     #[tokio::test]
     async fn a_full_store_refuses_a_new_grant_and_keeps_the_old() {
-        let store = MemoryStore::new().capacity(Pool::Kept, OVERHEAD + 3);
+        let store = MemoryStore::new().max_kept_bytes(OVERHEAD + 3);
         let [old, new] = [1, 2].map(|n| Key::new(Pool::Kept, [n; 32]));
         store.put(&old, b"old", HOUR).await.unwrap();
         assert!(store.put(&new, b"new", HOUR).await.is_err());

@@ -61,8 +61,10 @@ pub struct Key {
     id: [u8; 32],
 }
 
-/// What a store may do with an item when it runs out of room.
+/// What a store may do with an item when it runs out of room. Treat a pool that you do not know
+/// as [`Kept`](Self::Kept).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[non_exhaustive]
 pub enum Pool {
     /// Anyone can cause these, such as pending requests and nonces. A store bounds them and may
     /// drop those nearest their end.

@@ -213,7 +213,7 @@ impl Wallet {
         let algorithm = signing::algorithm(key).ok()?;
         let mut offered = server.dpop_signing_alg_values_supported.iter();
         offered
-            .any(|name| name == algorithm.name())
+            .any(|name| name == algorithm.as_str())
             .then(|| key.public_key())
     }
 }

@@ -208,7 +208,7 @@ impl Dice {
         let steps: [fn(Requirements) -> Requirements; 7] = [
             |it| it.trust_frameworks(["gold", "eidas"]),
             |it| it.assurance_level("high"),
-            |it| it.max_age(Duration::from_secs(3541)),
+            |it| it.max_verification_age(Duration::from_secs(3541)),
             |it| it.verification_details(["time", "assurance_process/policy"]),
             |it| it.claim_value("over_18", true),
             |it| it.claims(["family_name#JA-KANA-JP"]),

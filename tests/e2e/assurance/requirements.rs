@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use claimlayer::{
     assurance::VerifiedClaims,
-    relying_party::{EvidenceFilter, Requirements, Unmet},
+    relying_party::{ErrorKind, EvidenceFilter, Requirements, Unmet},
 };
 
 use super::*;
@@ -31,7 +31,7 @@ fn the_builder_writes_the_claims_parameter() {
     let needs = Requirements::new()
         .trust_frameworks(["eidas", "de_aml"])
         .assurance_level("high")
-        .max_age(Duration::from_secs(60))
+        .max_verification_age(Duration::from_secs(60))
         .evidence(document)
         .claim_value("over_18", true)
         .purpose("over_18", "Age check")
@@ -96,7 +96,7 @@ fn an_answer_with_less_or_other_is_refused_by_name_and_without_values() {
             "/verification/assurance_level has another value",
         ),
         (
-            new().max_age(Duration::from_secs(3540)),
+            new().max_verification_age(Duration::from_secs(3540)),
             "/verification/time is older",
         ),
         (
@@ -122,7 +122,8 @@ fn an_answer_with_less_or_other_is_refused_by_name_and_without_values() {
     ] {
         let unmet = accept(&needs, &[stored("full")]).unwrap_err();
         let message = unmet.to_string();
-        assert!(message.contains(fault) && !unmet.is_acr(), "{message}");
+        assert!(message.contains(fault), "{message}");
+        assert_eq!(unmet.kind(), ErrorKind::RequirementsUnmet);
         assert!(
             !["Test", "eidas", "email"]
                 .iter()
@@ -182,8 +183,10 @@ fn acr_must_be_one_that_every_part_accepts() {
         .and(Requirements::new().acr("gold"));
     needs.accept(&[], Some("gold"), now()).unwrap();
     for acr in [None, Some("silver"), Some("gold silver")] {
-        assert!(
-            needs.accept(&[], acr, now()).unwrap_err().is_acr(),
+        let unmet = needs.accept(&[], acr, now()).unwrap_err();
+        assert_eq!(
+            unmet.kind(),
+            ErrorKind::InsufficientAuthentication,
             "{acr:?}"
         );
     }
@@ -200,7 +203,8 @@ fn an_empty_list_accepts_nothing_rather_than_everything() {
         new().acrs(none),
     ] {
         needs.validate().unwrap_err();
-        accept(&needs, &[stored("full")]).unwrap_err();
+        let unmet = accept(&needs, &[stored("full")]).unwrap_err();
+        assert_eq!(unmet.kind(), ErrorKind::Misconfigured);
     }
 }
 

@@ -259,7 +259,10 @@ async fn the_size_limit_is_exact() {
     let office = Office::open();
     let token = office.credential(json!({}));
     for (limit, expected) in [(token.len(), "valid"), (token.len() - 1, "too_large")] {
-        let verifier = office.builder().trust(&office.issuer).max_token_size(limit);
+        let verifier = office
+            .builder()
+            .trust(&office.issuer)
+            .max_token_bytes(limit);
         assert_eq!(verdict(&verifier.build().unwrap(), &token).await, expected);
     }
 }

@@ -102,7 +102,7 @@ async fn a_refusal_has_its_status_and_word(framework: Framework) {
         office
             .verifier()
             .presentation(SHOP)
-            .types(["Identity"])
+            .credential_types(["Identity"])
             .store(store.clone()),
     );
     assert_eq!(

@@ -47,7 +47,9 @@ async fn an_error_answer_says_whether_to_try_again() {
 #[tokio::test]
 async fn a_silent_or_oversized_source_spoils_no_other() {
     let (it, silent) = (Parties::start(), Port::free());
-    let policy = FetchPolicy::new().dangerous_allow_loopback().max_body(4096);
+    let policy = FetchPolicy::new()
+        .dangerous_allow_loopback()
+        .max_body_bytes(4096);
     let verifier = it
         .builder()
         .fetch_policy(policy.timeout(Duration::from_secs(3)));

@@ -49,6 +49,6 @@ fn outcomes(identity: &Identity) -> Value {
     let failed = identity
         .unresolved()
         .iter()
-        .map(|it| (it.source(), it.kind().as_str()));
+        .map(|it| (it.name(), it.kind().as_str()));
     failed.chain(valid).collect()
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use claimlayer::store::{MemoryStore, Pool, Store};
+use claimlayer::store::{MemoryStore, Store};
 use claimlayer_sql::{SqlError, SqlStore};
 use sqlx::{AssertSqlSafe, Connection, PgConnection, SqliteConnection};
 use tempfile::TempDir;
@@ -27,7 +27,7 @@ enum Place {
 impl Backend {
     pub(super) fn memory() -> Self {
         let clock = TestClock::new();
-        let store = MemoryStore::new().capacity(Pool::Transient, TRANSIENT_BYTES);
+        let store = MemoryStore::new().max_transient_bytes(TRANSIENT_BYTES);
         let place = Place::Memory(Arc::new(store.clock(clock.clone())));
         Self { place, clock }
     }
@@ -62,7 +62,7 @@ impl Backend {
     pub(super) async fn connect(&self) -> Result<SqlStore, SqlError> {
         let builder = SqlStore::builder(&self.url()).clock(self.clock.clone());
         builder
-            .transient_capacity(TRANSIENT_BYTES as u64)
+            .max_transient_bytes(TRANSIENT_BYTES as u64)
             .connect()
             .await
     }

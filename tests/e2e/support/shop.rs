@@ -73,7 +73,7 @@ fn who(it: &relying_party::Identity) -> String {
     let unresolved = it
         .unresolved()
         .iter()
-        .map(|it| (it.source(), it.kind().as_str()));
+        .map(|it| (it.name(), it.kind().as_str()));
     let shown = json!({
         "issuer": it.issuer(),
         "subject": it.subject(),

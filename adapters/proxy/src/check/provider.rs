@@ -100,7 +100,7 @@ impl Metadata {
 
     fn unsignable(&self, own: &KeySet) -> Option<String> {
         let signs = |name: &str| {
-            (own.keys().iter().flat_map(PublicKey::algorithms)).any(|alg| alg.name() == name)
+            (own.keys().iter().flat_map(PublicKey::algorithms)).any(|alg| alg.as_str() == name)
         };
         let offered = self.id_token_signing_alg_values_supported.iter();
         let missing: Vec<_> = offered.filter(|name| !signs(name)).collect();

@@ -46,7 +46,7 @@ fn unresolved(source: &Unresolved) -> Value {
     let message = source
         .message()
         .replace("FetchPolicy::dangerous_allow_loopback", "--allow-loopback");
-    json!({"source": source.source(), "error": source.kind().as_str(), "message": message})
+    json!({"source": source.name(), "error": source.kind().as_str(), "message": message})
 }
 
 pub(super) fn element(element: &VerifiedElement) -> Value {

@@ -38,7 +38,10 @@ struct Scanned {
 }
 
 pub(crate) fn app(sites: &'static Sites) -> Result<Router, Error> {
-    let issuers = sites.verifier().max_status_age(Duration::ZERO).build()?;
+    let issuers = sites
+        .verifier()
+        .max_status_list_age(Duration::ZERO)
+        .build()?;
     let wallet = Wallet::new(issuers, SigningKey::generate(Algorithm::EdDSA)?)
         .client(WALLET_ID, sites.wallet.callback());
     Ok(Router::new()

@@ -37,7 +37,7 @@ fn a_did_jwk_holds_only_a_public_signature_key() {
     let key = key();
     let mut for_encryption = json!(key.public_key());
     for_encryption["use"] = json!("enc");
-    for jwk in [key.to_private_jwk().to_owned(), for_encryption.to_string()] {
+    for jwk in [key.to_private_jwk(), for_encryption.to_string()] {
         let did = format!("did:jwk:{}", base64url::encode(jwk));
         assert!(matches!(key_of(&did), Err(DidError::Invalid(_))));
     }

@@ -97,7 +97,7 @@ fn configuration(cx: &Context, kind: &CredentialType) -> Value {
         "cryptographic_binding_methods_supported": binding_methods(cx),
         "credential_signing_alg_values_supported": [signature(cx, kind)],
         "proof_types_supported": {"jwt": {
-            "proof_signing_alg_values_supported": Algorithm::ALL.map(Algorithm::name),
+            "proof_signing_alg_values_supported": Algorithm::ALL.map(Algorithm::as_str),
         }},
         "display": display(kind),
         "credential_metadata": {"display": display(kind)},
@@ -181,7 +181,7 @@ fn signature(cx: &Context, _kind: &CredentialType) -> Option<&'static str> {
         return Some(_kind.suite.as_str());
     }
     let keys = cx.keys();
-    securing::choose_signer(cx.issuance.settings.algorithm, &keys).map(|(_, alg)| alg.name())
+    securing::choose_signer(cx.issuance.settings.algorithm, &keys).map(|(_, alg)| alg.as_str())
 }
 
 fn contexts(_kind: &CredentialType) -> Option<Value> {

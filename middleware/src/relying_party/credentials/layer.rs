@@ -31,7 +31,7 @@ use crate::{ConfigError, Layer};
 /// use claimlayer::relying_party::Verifier;
 ///
 /// let verifier = Verifier::builder().trust("https://id.example").build()?;
-/// let layer = verifier.presentation("https://shop.example").types(["UserInfoCredential"]).build()?;
+/// let layer = verifier.presentation("https://shop.example").credential_types(["UserInfoCredential"]).build()?;
 /// let app: axum::Router = axum::Router::new().layer(layer);
 /// # Ok::<(), claimlayer::ConfigError>(())
 /// ```
@@ -74,7 +74,7 @@ impl Verifier {
 
 impl PresentationBuilder {
     /// Accepts only credentials that have one of these types.
-    pub fn types(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+    pub fn credential_types(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.types = Some(names.into_iter().map(Into::into).collect());
         self
     }
@@ -97,7 +97,7 @@ impl PresentationBuilder {
         let fault = if self.audience.is_empty() || !self.audience.bytes().all(quotable) {
             "audience must be ASCII with no space, quote or backslash, such as a URL"
         } else if self.types.as_ref().is_some_and(Vec::is_empty) {
-            "types() must name a type"
+            "credential_types() must name a type"
         } else if !(1..=86_400).contains(&self.nonce_lifetime.as_secs()) {
             "nonce_lifetime must be between a second and a day"
         } else {

@@ -69,13 +69,13 @@ impl VerifierBuilder {
 
     /// The longest that a status list is kept, and so that a revocation goes unseen. Five minutes
     /// by default. The list's `Cache-Control`, `ttl` and `exp` can only shorten it.
-    pub fn max_status_age(mut self, age: Duration) -> Self {
+    pub fn max_status_list_age(mut self, age: Duration) -> Self {
         self.credentials.status_age = age;
         self
     }
 
     /// The size of the largest status list, in bytes once inflated. 16 MiB by default.
-    pub fn max_status_list_size(mut self, bytes: usize) -> Self {
+    pub fn max_status_list_bytes(mut self, bytes: usize) -> Self {
         self.credentials.max_status_list = bytes;
         self
     }
@@ -110,7 +110,7 @@ impl Settings {
         // A list is never used past its time, even while its issuer is down.
         let lists = cache
             .lifetime(Duration::ZERO, self.status_age)
-            .serve_stale(Duration::ZERO);
+            .stale_lifetime(Duration::ZERO);
         Ok(Context {
             discovery: discovery.clone(),
             vc_issuers: VcIssuers::new(fetcher.clone(), cache, clock.clone()),

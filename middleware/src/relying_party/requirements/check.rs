@@ -161,26 +161,17 @@ pub(super) enum Cause {
 }
 
 impl Unmet {
-    /// Whether the fault is the authentication, which a stronger login may put right.
-    pub fn is_acr(&self) -> bool {
-        matches!(self.0, Cause::Acr(_))
-    }
-
-    /// The claim sources that might have met the requirements, had they not failed.
-    pub fn unresolved(&self) -> &[Unresolved] {
+    /// The cause: `RequirementsUnmet`; `InsufficientAuthentication`, which a stronger login may put
+    /// right; or `Misconfigured`, for requirements that fail [`Requirements::validate`].
+    pub fn kind(&self) -> ErrorKind {
         match &self.0 {
-            Cause::Sources(_, failed) => failed,
-            _ => &[],
-        }
-    }
-
-    /// While a source that is needed is down, the answer is neither good nor bad.
-    pub(crate) fn kind(&self) -> ErrorKind {
-        let mut causes = self.unresolved().iter().map(Unresolved::kind);
-        match causes.find(|kind| kind.is_temporary()) {
-            Some(outage) => outage,
-            None if self.is_acr() => ErrorKind::InsufficientAuthentication,
-            None => ErrorKind::RequirementsUnmet,
+            Cause::Acr(_) => ErrorKind::InsufficientAuthentication,
+            Cause::Invalid(_) => ErrorKind::Misconfigured,
+            // While a source that is needed is down, the answer is neither good nor bad.
+            Cause::Sources(_, failed) => (failed.iter().map(Unresolved::kind))
+                .find(|kind| kind.is_temporary())
+                .unwrap_or(ErrorKind::RequirementsUnmet),
+            _ => ErrorKind::RequirementsUnmet,
         }
     }
 

@@ -124,7 +124,7 @@ impl Requirements {
 
     /// Requires that the verification took place no longer ago than this.
     #[must_use]
-    pub fn max_age(self, age: Duration) -> Self {
+    pub fn max_verification_age(self, age: Duration) -> Self {
         self.edit_set(|set| set.max_age = Some(age))
     }
 

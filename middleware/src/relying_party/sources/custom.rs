@@ -68,8 +68,8 @@ impl<'a> SourceEntry<'a> {
         self.identity
     }
 
-    /// The claims that it is to supply.
-    pub fn claims(&self) -> impl Iterator<Item = &'a str> + use<'a> {
+    /// The claims that `_claim_names` assigns to it.
+    pub fn claim_names(&self) -> impl Iterator<Item = &'a str> + use<'a> {
         self.reference.assigned.claims.iter().map(String::as_str)
     }
 

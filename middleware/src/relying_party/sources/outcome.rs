@@ -85,7 +85,7 @@ impl SourcedClaims {
 impl Unresolved {
     /// Its name in `_claim_sources`. A fault in the whole of `_claim_names`, `_credential_types` or
     /// `_claim_sources` has that member's name. This is the token's text: escape it.
-    pub fn source(&self) -> &str {
+    pub fn name(&self) -> &str {
         &self.0.source
     }
 
@@ -203,7 +203,7 @@ impl SavedSources {
 
 impl fmt::Display for Unresolved {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let name: String = self.source().chars().take(64).collect();
+        let name: String = self.name().chars().take(64).collect();
         let (kind, message) = (self.kind(), self.message());
         write!(f, "the source {name:?} gave nothing ({kind}: {message})")
     }

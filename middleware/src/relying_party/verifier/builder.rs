@@ -74,14 +74,14 @@ impl VerifierBuilder {
     }
 
     /// The size of the largest token, in bytes. 16 MiB by default, since scans may be attached.
-    pub fn max_token_size(mut self, bytes: usize) -> Self {
+    pub fn max_token_bytes(mut self, bytes: usize) -> Self {
         self.max_token = bytes;
         self
     }
 
     /// How many tokens of up to 8 KiB are kept in memory, with their claims, so that a signature
     /// need not be checked again. 2,048 by default; 0 keeps none.
-    pub fn remembered_tokens(mut self, count: usize) -> Self {
+    pub fn max_remembered_tokens(mut self, count: usize) -> Self {
         self.remembered = count;
         self
     }
