@@ -53,6 +53,12 @@ async fn a_real_layer_does_not_let_the_person_in(framework: Framework) {
     assert_eq!(reply.refusal(), (401, "missing_token".into()));
 }
 
+#[test]
+#[should_panic(expected = "the requirements are invalid")]
+fn requirements_that_nothing_can_meet_fail_the_test_at_once() {
+    let _ = alice().require(Requirements::new().trust_frameworks([""; 0]));
+}
+
 fn alice() -> TestPerson {
     TestPerson::new("alice")
         .verified_claim("given_name", "Test")

@@ -9,7 +9,7 @@ use http::{Request, Response};
 use reqwest::Certificate;
 use reqwest::dns::{Addrs, Name, Resolve, Resolving};
 
-use super::{FetchError, FetchPolicy};
+use super::{FetchError, FetchPolicy, without_bom};
 use crate::ConfigError;
 
 /// Sends one request, in place of the built-in client.
@@ -58,8 +58,7 @@ impl GuardedClient {
             || ConfigError::new("root_certificates needs PEM text with X.509 CERTIFICATE blocks");
         let mut roots = Vec::new();
         for pem in &resolver.policy.root_certificates {
-            let pem = pem.strip_prefix(b"\xef\xbb\xbf").unwrap_or(pem);
-            let bundle = Certificate::from_pem_bundle(pem).ok();
+            let bundle = Certificate::from_pem_bundle(without_bom(pem)).ok();
             roots.extend((bundle.filter(|bundle| !bundle.is_empty())).ok_or_else(unreadable)?);
         }
         if !roots.is_empty() {

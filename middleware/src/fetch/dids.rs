@@ -103,15 +103,7 @@ impl Dids {
         let fetched = match (did::web_url(&did), &self.resolver) {
             (Ok(url), _) => self.fetch_web(url).await?,
             (Err(_), Some(resolver)) => {
-                let limit = self.fetcher.policy().timeout;
-                let answer = tokio::time::timeout(limit, resolver.resolve(&did)).await;
-                let document =
-                    answer
-                        .map_err(|_| FetchError::TimedOut(limit))?
-                        .map_err(|cause| {
-                            tracing::warn!(%cause, "the DID resolver failed");
-                            FetchError::Unreachable("the DID resolver failed".into())
-                        })?;
+                let document = self.ask(&**resolver, &did).await?;
                 Fetched::made(document.map(Arc::new))
             }
             (Err(_), None) => Fetched::made(None),
@@ -125,6 +117,22 @@ impl Dids {
             document => document.as_deref().map_or(0, DidDocument::weight),
         };
         Ok(fetched.weighing(weight))
+    }
+
+    async fn ask(
+        &self,
+        resolver: &dyn DidResolver,
+        did: &str,
+    ) -> Result<Option<DidDocument>, FetchError> {
+        let limit = self.fetcher.policy().timeout;
+        match tokio::time::timeout(limit, resolver.resolve(did)).await {
+            Ok(Ok(document)) => Ok(document),
+            Ok(Err(cause)) => {
+                tracing::warn!(%cause, "the DID resolver failed");
+                Err(FetchError::Unreachable("the DID resolver failed".into()))
+            }
+            Err(_) => Err(FetchError::TimedOut(limit)),
+        }
     }
 
     async fn fetch_web(

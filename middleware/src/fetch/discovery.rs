@@ -7,7 +7,7 @@ use http::Response;
 use serde::Deserialize;
 
 use super::cache::{Cache, Fetched};
-use super::{CachePolicy, FetchError, Fetcher};
+use super::{CachePolicy, FetchError, Fetcher, without_bom};
 use crate::jose::KeySet;
 use crate::{Clock, ConfigError, json};
 
@@ -98,7 +98,7 @@ impl Discovery {
             let accept = "application/jwk-set+json, application/json";
             let response = self.fetcher().get(url, accept).await?;
             // A set with no usable key is an answer too: its issuer has withdrawn them all.
-            let keys = KeySet::from_json(text(&response))
+            let keys = KeySet::from_json(without_bom(response.body()))
                 .map_err(|error| FetchError::Invalid(error.to_string()))?;
             Ok(Fetched::new(keys, &response))
         };
@@ -107,10 +107,11 @@ impl Discovery {
 }
 
 fn read_metadata(issuer: &str, response: &Response<Bytes>) -> Result<Metadata, FetchError> {
-    let metadata: Metadata = serde_json::from_slice(text(response)).map_err(|error| {
-        let cause = json::describe(&error);
-        FetchError::Invalid(format!("in the discovery document, {cause}"))
-    })?;
+    let metadata: Metadata =
+        serde_json::from_slice(without_bom(response.body())).map_err(|error| {
+            let cause = json::describe(&error);
+            FetchError::Invalid(format!("in the discovery document, {cause}"))
+        })?;
     // Section 4.3.
     if metadata.issuer != issuer {
         let named: String = metadata.issuer.chars().take(200).collect();
@@ -119,10 +120,4 @@ fn read_metadata(issuer: &str, response: &Response<Bytes>) -> Result<Metadata, F
         )));
     }
     Ok(metadata)
-}
-
-/// A static file may have been saved with a byte-order mark.
-pub(super) fn text(response: &Response<Bytes>) -> &[u8] {
-    let body = response.body();
-    body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(body)
 }

@@ -32,3 +32,8 @@ pub(crate) use fetcher::Fetcher;
 pub use freshness::CachePolicy;
 pub use policy::FetchPolicy;
 pub(crate) use vc_issuers::VcIssuers;
+
+/// A static file may have been saved with a byte-order mark.
+pub(crate) fn without_bom(text: &[u8]) -> &[u8] {
+    text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text)
+}

@@ -7,8 +7,7 @@ use serde_json::value::RawValue;
 use url::Url;
 
 use super::cache::{Cache, Fetched};
-use super::discovery::text;
-use super::{CachePolicy, FetchError, Fetcher};
+use super::{CachePolicy, FetchError, Fetcher, without_bom};
 use crate::jose::KeySet;
 use crate::{Clock, json};
 
@@ -35,10 +34,8 @@ impl VcIssuers {
     }
 
     pub(crate) async fn keys(&self, issuer: &str) -> Result<Arc<Keys>, FetchError> {
-        (self
-            .keys
-            .get(issuer, || fetch(self.fetcher.clone(), issuer.to_owned())))
-        .await
+        let fetch = || fetch(self.fetcher.clone(), issuer.to_owned());
+        self.keys.get(issuer, fetch).await
     }
 
     /// For a token that no key in `seen` verifies. Fetches at most once per cool-down.
@@ -47,10 +44,8 @@ impl VcIssuers {
         issuer: &str,
         seen: &Arc<Keys>,
     ) -> Result<Arc<Keys>, FetchError> {
-        (self.keys.refresh(issuer, seen, || {
-            fetch(self.fetcher.clone(), issuer.to_owned())
-        }))
-        .await
+        let fetch = || fetch(self.fetcher.clone(), issuer.to_owned());
+        self.keys.refresh(issuer, seen, fetch).await
     }
 }
 
@@ -68,7 +63,7 @@ async fn fetch(fetcher: Fetcher, issuer: String) -> Result<Fetched<Keys>, FetchE
         Err(FetchError::Status(400..=405 | 410)) => return Ok(Fetched::made(None)),
         answer => answer?,
     };
-    let metadata: Metadata = serde_json::from_slice(text(&response))
+    let metadata: Metadata = serde_json::from_slice(without_bom(response.body()))
         .map_err(|error| invalid(&json::describe(&error)))?;
     if metadata.issuer != issuer {
         return Err(invalid("issuer is not exactly the credential's"));
@@ -79,7 +74,7 @@ async fn fetch(fetcher: Fetcher, issuer: String) -> Result<Fetched<Keys>, FetchE
             let response = fetcher
                 .get(&url, "application/jwk-set+json, application/json")
                 .await?;
-            (KeySet::from_json(text(&response)), response)
+            (KeySet::from_json(without_bom(response.body())), response)
         }
         _ => return Err(invalid("there must be either jwks or jwks_uri")),
     };

@@ -29,6 +29,13 @@ enum Entry {
     Retired(PublicKey),
 }
 
+/// One key of a private JWK Set.
+enum Saved {
+    Server(Box<ServerKey>),
+    Signing(Entry),
+    Decryption(DecryptionKey),
+}
+
 impl Keys {
     /// A new server key, a key for each of RS256, PS256, ES256, ES384, ES512, ES256K and EdDSA,
     /// and an EC and an RSA encryption key.
@@ -60,27 +67,11 @@ impl Keys {
         let (mut server_key, mut entries, mut decryption) = (None, Vec::new(), Vec::new());
         for (index, raw) in key_set::entries(json.as_ref())?.into_iter().enumerate() {
             let at = |cause: &dyn fmt::Display| KeyError::new(format!("/keys/{index}: {cause}"));
-            let jwk = Object::parse(raw.get().as_bytes()).ok_or_else(|| at(&"not an object"))?;
-            let is_secret = jwk.get::<String>("kty").as_deref() == Some("oct");
-            if !is_secret && jwk.get::<String>("use").as_deref() == Some("enc") {
-                decryption.push(DecryptionKey::from_jwk(raw.get()).map_err(|cause| at(&cause))?);
-                continue;
-            }
-            if !is_secret {
-                let entry = match jwk.has("d") {
-                    true => SigningKey::from_jwk(raw.get()).map(Entry::Local),
-                    false => PublicKey::from_jwk(raw.get()).map(Entry::Retired),
-                };
-                entries.push(entry.map_err(|cause| at(&cause))?);
-                continue;
-            }
-            let key = (jwk
-                .get::<String>("k")
-                .and_then(|k| base64url::decode_any(&k)))
-            .and_then(|bytes| ServerKey::from_bytes(&bytes))
-            .ok_or_else(|| at(&"the server key's k must be at least 32 bytes of base64url"))?;
-            if server_key.replace(key).is_some() {
-                return Err(at(&"a second oct key; keep only the server key"));
+            match Saved::read(raw.get()).map_err(|cause| at(&cause))? {
+                Saved::Signing(entry) => entries.push(entry),
+                Saved::Decryption(key) => decryption.push(key),
+                Saved::Server(key) if server_key.is_none() => server_key = Some(*key),
+                Saved::Server(_) => return Err(at(&"a second oct key; keep only the server key")),
             }
         }
         let server_key = server_key.ok_or_else(|| {
@@ -107,14 +98,9 @@ impl Keys {
     pub fn rotated(&self) -> Result<Self, KeyError> {
         let mut entries = Vec::new();
         let mut retired = Vec::new();
-        for entry in self.entries.iter().filter(|entry| self.is_active(entry)) {
-            match (
-                entry,
-                entry
-                    .public_key()
-                    .algorithms()
-                    .find(|alg| self.signs(entry, *alg)),
-            ) {
+        for entry in &self.entries {
+            match (entry, self.signs_for(entry)) {
+                (_, None) => {}
                 (Entry::Local(_), Some(alg)) => {
                     entries.push(Entry::Local(SigningKey::generate(alg)?));
                     retired.push(entry.clone());
@@ -213,18 +199,32 @@ impl Keys {
         &self.server_key
     }
 
-    fn signs(&self, entry: &Entry, alg: Algorithm) -> bool {
-        entry.signer().is_some()
-            && self
-                .signer(alg)
-                .is_some_and(|signer| signer.public_key() == entry.public_key())
+    /// The first algorithm for which `entry` is the key that signs today.
+    fn signs_for(&self, entry: &Entry) -> Option<Algorithm> {
+        let key = entry.signer()?.public_key();
+        let is_chosen =
+            |alg: &Algorithm| self.signer(*alg).is_some_and(|it| it.public_key() == key);
+        key.algorithms().find(is_chosen)
     }
+}
 
-    fn is_active(&self, entry: &Entry) -> bool {
-        entry
-            .public_key()
-            .algorithms()
-            .any(|alg| self.signs(entry, alg))
+impl Saved {
+    fn read(json: &str) -> Result<Self, KeyError> {
+        let jwk = Object::parse(json.as_bytes()).ok_or_else(|| KeyError::new("not an object"))?;
+        let text = |name| jwk.get::<String>(name).unwrap_or_default();
+        Ok(if text("kty") == "oct" {
+            let bytes = base64url::decode_any(&text("k")).unwrap_or_default();
+            let key = ServerKey::from_bytes(&bytes).ok_or_else(|| {
+                KeyError::new("the server key's k must be at least 32 bytes of base64url")
+            })?;
+            Self::Server(Box::new(key))
+        } else if text("use") == "enc" {
+            Self::Decryption(DecryptionKey::from_jwk(json)?)
+        } else if jwk.has("d") {
+            Self::Signing(Entry::Local(SigningKey::from_jwk(json)?))
+        } else {
+            Self::Signing(Entry::Retired(PublicKey::from_jwk(json)?))
+        })
     }
 }
 

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use http::{HeaderMap, header, request};
+use http::{HeaderMap, request};
 
-use super::extract::{admit, anonymous, is_preflight};
+use super::admission::{admit, anonymous, authorization, is_preflight};
 use super::{
     AccessTokenOptions, ErrorKind, IdTokenOptions, Identity, Registration, Rejection, Requirements,
     Scheme, Verifier, VerifyError,
@@ -127,17 +127,17 @@ impl BearerGuard {
     }
 
     async fn verify(&self, token: &str) -> Result<Identity, VerifyError> {
-        let (verifier, needs) = (&self.0.verifier, || self.0.requirements.iter());
-        let access = || needs().fold(AccessTokenOptions::new(), AccessTokenOptions::require);
-        match (&self.0.introspection, self.0.access_tokens) {
-            (Some(server), local) if !local || Jws::peek(token).is_err() => {
-                Box::pin(verifier.introspect(token, server, access())).await
+        let (verifier, needs) = (&self.0.verifier, self.0.requirements.as_ref());
+        let (mut access, mut id) = (AccessTokenOptions::new(), IdTokenOptions::new());
+        if let Some(needs) = needs {
+            (access, id) = (access.require(needs), id.require(needs));
+        }
+        match &self.0.introspection {
+            Some(server) if !self.0.access_tokens || Jws::peek(token).is_err() => {
+                Box::pin(verifier.introspect(token, server, access)).await
             }
-            (_, true) => verifier.verify_access_token(token, access()).await,
-            (_, false) => {
-                let options = needs().fold(IdTokenOptions::new(), IdTokenOptions::require);
-                verifier.verify_id_token(token, options).await
-            }
+            _ if self.0.access_tokens => verifier.verify_access_token(token, access).await,
+            _ => verifier.verify_id_token(token, id).await,
         }
     }
 }
@@ -147,12 +147,8 @@ impl Middleware for BearerGuard {
     async fn request(&self, head: &mut request::Parts, _body: Option<&Read>) -> Step {
         match self.identify(head).await {
             Ok(identity) => {
-                admit(
-                    &mut head.extensions,
-                    identity,
-                    Scheme::Bearer,
-                    self.0.verifier.clock(),
-                );
+                let clock = self.0.verifier.clock();
+                admit(&mut head.extensions, identity, Scheme::Bearer, clock);
                 Step::PASS
             }
             Err(error) => {
@@ -167,19 +163,16 @@ impl Middleware for BearerGuard {
 
 /// Another scheme's credentials count as no token.
 fn token(headers: &HeaderMap) -> Result<Option<&str>, VerifyError> {
-    let invalid = |message| VerifyError::new(ErrorKind::InvalidRequest, message);
-    let mut lines = headers.get_all(header::AUTHORIZATION).into_iter();
-    let line = match (lines.next(), lines.next()) {
-        (None, _) => return Ok(None),
-        (Some(line), None) => line.as_bytes(),
-        _ => return Err(invalid("the request has several Authorization headers")),
-    };
+    let line = authorization(headers)?.map_or(&b""[..], |line| line.as_bytes());
     let mut words = (line.split(u8::is_ascii_whitespace)).filter(|word| !word.is_empty());
     if !(words.next()).is_some_and(|scheme| scheme.eq_ignore_ascii_case(b"bearer")) {
         return Ok(None);
     }
     match (words.next().map(std::str::from_utf8), words.next()) {
         (Some(Ok(token)), None) => Ok(Some(token)),
-        _ => Err(invalid("Bearer must be followed by one token")),
+        _ => {
+            let message = "Bearer must be followed by one token";
+            Err(VerifyError::new(ErrorKind::InvalidRequest, message))
+        }
     }
 }

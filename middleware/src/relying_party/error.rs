@@ -49,6 +49,8 @@ pub enum ErrorKind {
     WrongAudience,
     /// Its `nonce` is missing or is not the expected one.
     WrongNonce,
+    /// An ID token's `at_hash` is not that of the access token that came with it.
+    WrongAccessToken,
     /// A UserInfo response is about another person than the ID token.
     WrongSubject,
     /// Its `acr` is not a required one.
@@ -214,6 +216,7 @@ impl ErrorKind {
             Self::NotYetValid => "not_yet_valid",
             Self::WrongAudience => "wrong_audience",
             Self::WrongNonce => "wrong_nonce",
+            Self::WrongAccessToken => "wrong_access_token",
             Self::WrongSubject => "wrong_subject",
             Self::InsufficientAuthentication => "insufficient_authentication",
             Self::RequirementsUnmet => "requirements_unmet",

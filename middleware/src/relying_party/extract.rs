@@ -1,38 +1,15 @@
-//! What the layers leave in a request, and how the adapters' extractors read it.
+//! How the adapters' extractors read what the layers leave in a request.
 //!
 //! Not covered by the compatibility promise.
 
-use http::{Extensions, Method, header, request};
+use http::Extensions;
 use serde::de::DeserializeOwned;
 
+use super::admission::anonymous;
 use super::credentials::Guarded;
 use super::{
     ErrorKind, Identity, Presentation, Presented, Rejection, Scheme, Unmet, Verified, VerifyError,
 };
-use crate::Clock;
-
-/// Records that a layer has let the request through, and as whom.
-pub(crate) fn admit(
-    extensions: &mut Extensions,
-    identity: Option<Identity>,
-    scheme: Scheme,
-    clock: &dyn Clock,
-) {
-    let identity = identity.map(|it| it.inside(extensions.get(), clock.now()));
-    extensions.insert(scheme);
-    match identity {
-        Some(identity) => extensions.insert(identity),
-        // An outer layer's identity has not met this layer's requirements.
-        None => extensions.remove::<Identity>(),
-    };
-}
-
-/// A browser sends no credentials with a CORS preflight, so a challenge would end every call.
-pub(crate) fn is_preflight(head: &request::Parts) -> bool {
-    head.method == Method::OPTIONS
-        && head.headers.contains_key(header::ORIGIN)
-        && (head.headers).contains_key(header::ACCESS_CONTROL_REQUEST_METHOD)
-}
 
 /// The identity, or `None` if the layer let the request through without one.
 pub fn optional_identity(extensions: &Extensions) -> Result<Option<Identity>, Rejection> {
@@ -57,11 +34,7 @@ pub fn optional_verified<T: DeserializeOwned>(
 
 /// The verified claims.
 pub fn verified<T: DeserializeOwned>(extensions: &Extensions) -> Result<Verified<T>, Rejection> {
-    let scheme = scheme(extensions)?;
-    let identity = identity(extensions)?;
-    (identity.verified())
-        .and_then(|verified| verified.ok_or_else(|| nothing(&identity, false)))
-        .map_err(|error| Rejection::new(error, scheme))
+    required(extensions, Identity::verified, Unmet::no_verified_claims)
 }
 
 /// The presentation that the presentation layer verified.
@@ -81,17 +54,11 @@ pub fn presentation(extensions: &Extensions) -> Result<Presentation, Rejection> 
 /// The claims of the first credential that fits `T`: from the presentation layer, or else from the
 /// claim sources of the identity.
 pub fn presented<T: DeserializeOwned>(extensions: &Extensions) -> Result<Presented<T>, Rejection> {
-    let Some(&scheme) = extensions
-        .get()
-        .filter(|_| extensions.get::<Guarded>().is_none())
-    else {
-        let presented = presentation(extensions)?.claims();
-        return presented.map_err(|error| Rejection::new(error, Scheme::Session));
-    };
-    let identity = identity(extensions)?;
-    (identity.presented())
-        .and_then(|presented| presented.ok_or_else(|| nothing(&identity, true)))
-        .map_err(|error| Rejection::new(error, scheme))
+    if extensions.get::<Guarded>().is_none() && extensions.get::<Scheme>().is_some() {
+        return required(extensions, Identity::presented, Unmet::no_credential);
+    }
+    let presented = presentation(extensions)?.claims();
+    presented.map_err(|error| Rejection::new(error, Scheme::Session))
 }
 
 /// The same, or `None` if there is no credential. Those that do not fit `T` are a rejection.
@@ -105,18 +72,20 @@ pub fn optional_presented<T: DeserializeOwned>(
     (!is_absent).then(|| presented(extensions)).transpose()
 }
 
-fn nothing(identity: &Identity, credential: bool) -> VerifyError {
-    Unmet::nothing(credential)
-        .owing_to(identity.unresolved())
-        .into()
-}
-
-pub(super) fn anonymous(scheme: Scheme) -> VerifyError {
-    let message = match scheme {
-        Scheme::Bearer => "the request has no Authorization header with a Bearer token",
-        Scheme::Session => "nobody is logged in",
+/// What `read` finds in the identity. If it finds nothing, the rejection names the claim sources
+/// that might have supplied it.
+fn required<T>(
+    extensions: &Extensions,
+    read: impl FnOnce(&Identity) -> Result<Option<T>, VerifyError>,
+    absent: impl FnOnce() -> Unmet,
+) -> Result<T, Rejection> {
+    let (scheme, identity) = (scheme(extensions)?, identity(extensions)?);
+    let error = match read(&identity) {
+        Ok(Some(found)) => return Ok(found),
+        Ok(None) => absent().owing_to(identity.unresolved()).into(),
+        Err(error) => error,
     };
-    VerifyError::new(ErrorKind::MissingToken, message)
+    Err(Rejection::new(error, scheme))
 }
 
 fn scheme(extensions: &Extensions) -> Result<Scheme, Rejection> {

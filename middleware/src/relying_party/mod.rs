@@ -1,5 +1,6 @@
 //! The relying party's side: asking for verified claims, and checking what comes back.
 
+mod admission;
 mod bearer;
 mod credentials;
 mod element;

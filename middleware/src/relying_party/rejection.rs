@@ -1,9 +1,11 @@
 //! Refusals as HTTP answers (RFC 6750, section 3, and RFC 9470, section 3).
 
+use std::fmt::Display;
+
 use bytes::Bytes;
 use http::header::{self, HeaderValue};
 use http::{Response, StatusCode};
-use serde::Serialize;
+use serde_json::{Value, json};
 
 use super::{ErrorKind, VerifyError};
 use crate::web::response;
@@ -25,12 +27,6 @@ pub(crate) enum Scheme {
     Bearer,
     /// A cookie, for which HTTP has no challenge.
     Session,
-}
-
-#[derive(Serialize)]
-struct Body<'a> {
-    error: &'a str,
-    error_description: &'a str,
 }
 
 impl Rejection {
@@ -66,10 +62,7 @@ impl Rejection {
 
     /// The whole answer.
     pub fn to_response(&self) -> Response<Bytes> {
-        let body = Body {
-            error: self.error.kind().as_str(),
-            error_description: &self.error.to_string(),
-        };
+        let body = error_body(self.error.kind().as_str(), &self.error);
         let mut response = response::json(self.status(), &body);
         let headers = response.headers_mut();
         if let Some(challenge) = self.challenge().and_then(|text| text.try_into().ok()) {
@@ -102,4 +95,9 @@ impl Rejection {
         }
         Some(challenge)
     }
+}
+
+/// The JSON of every layer's refusals.
+pub(super) fn error_body(word: &str, description: impl Display) -> Value {
+    json!({"error": word, "error_description": description.to_string()})
 }

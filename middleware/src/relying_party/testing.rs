@@ -7,11 +7,9 @@ use async_trait::async_trait;
 use http::request;
 use serde_json::{Map, Value, json};
 
-use super::extract::admit;
+use super::admission::admit;
 use super::payload::Payload;
-use super::{
-    ErrorKind, Identity, Rejection, Requirements, Scheme, Source, TrustedIssuer, VerifyError,
-};
+use super::{Identity, Rejection, Requirements, Scheme, Source, TrustedIssuer, VerifyError};
 use crate::adapter::{Middleware, Read, Step};
 use crate::{Clock, Layer, SystemClock};
 
@@ -91,8 +89,14 @@ impl TestPerson {
 
     /// Applies the route's requirements, as well as any given before. A person who falls short is
     /// refused, and a handler sees only the verified claims that they ask for.
+    ///
+    /// # Panics
+    ///
+    /// If the requirements fail [`Requirements::validate`].
+    #[track_caller]
     pub fn require(mut self, requirements: Requirements) -> Self {
         self.requirements = self.requirements.and(requirements);
+        self.requirements.assert_valid();
         self
     }
 
@@ -102,8 +106,6 @@ impl TestPerson {
     }
 
     fn identity(&self) -> Result<Identity, VerifyError> {
-        (self.requirements.validate())
-            .map_err(|cause| VerifyError::new(ErrorKind::Misconfigured, cause.to_string()))?;
         let token = self.token().to_string();
         let identity = Identity::from_claims(
             Arc::new(TrustedIssuer::new(&self.issuer)),
@@ -137,7 +139,7 @@ impl Middleware for TestPerson {
                     &mut head.extensions,
                     Some(identity),
                     Scheme::Session,
-                    &crate::SystemClock,
+                    &SystemClock,
                 );
                 Step::PASS
             }

@@ -14,6 +14,7 @@ on_both!(
     a_promised_iss_parameter_must_be_there,
     a_provider_that_promises_no_iss_parameter_needs_none,
     an_id_token_that_fails_a_check_opens_no_session,
+    an_at_hash_may_be_missing_or_padded,
     an_id_token_signed_with_another_key_opens_no_session,
     a_providers_error_is_shown_as_text,
 );
@@ -113,9 +114,14 @@ async fn a_provider_that_promises_no_iss_parameter_needs_none(framework: Framewo
 async fn an_id_token_that_fails_a_check_opens_no_session(framework: Framework) {
     let scene = Scene::start(framework).await;
     type Edit = fn(&mut Value);
-    let faults: [(Edit, &str); 5] = [
+    let faults: [(Edit, &str); 7] = [
         (|token| token["nonce"] = json!("another"), "wrong_nonce"),
         (|token| token["nonce"] = json!(null), "wrong_nonce"),
+        (
+            |token| token["at_hash"] = json!("of-another"),
+            "wrong_access_token",
+        ),
+        (|token| token["at_hash"] = json!(7), "wrong_access_token"),
         (|token| token["aud"] = json!("bank"), "wrong_audience"),
         (|token| token["exp"] = json!(1), "expired"),
         (
@@ -130,6 +136,22 @@ async fn an_id_token_that_fails_a_check_opens_no_session(framework: Framework) {
         let reply = scene.deliver(&browser, &answer).await;
         assert_eq!(reply.refusal(), (502, error.into()));
         assert_eq!(scene.subject_in(&browser).await, None);
+    }
+}
+
+async fn an_at_hash_may_be_missing_or_padded(framework: Framework) {
+    let scene = Scene::start(framework).await;
+    let edits: [fn(&mut Value); 3] = [
+        |token| drop(token.as_object_mut().unwrap().remove("at_hash")),
+        |token| token["at_hash"] = json!(null),
+        |token| token["at_hash"] = json!(format!("{}==", token["at_hash"].as_str().unwrap())),
+    ];
+    for edit in edits {
+        scene.op.change(|habits| habits.edit_id_token = Some(edit));
+        let browser = scene.browser();
+        let answer = scene.answer_for(&browser, "alice").await;
+        scene.deliver(&browser, &answer).await;
+        assert_eq!(scene.subject_in(&browser).await.as_deref(), Some("alice"));
     }
 }
 

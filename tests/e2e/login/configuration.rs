@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use claimlayer::relying_party::{Login, LoginBuilder, Registration, Verifier};
+use claimlayer::relying_party::{Login, LoginBuilder, Registration, Requirements, Verifier};
 
 const CALLBACK: &str = "https://shop.example/callback";
 
@@ -63,6 +63,17 @@ fn a_bad_configuration_fails_in_build_and_names_the_cause() {
         let error = builder.build().unwrap_err().to_string();
         assert!(error.contains(cause), "{error:?} should say {cause:?}");
     }
+}
+
+#[test]
+#[should_panic(expected = "accept no acr")]
+fn requirements_that_nothing_can_meet_stop_the_start() {
+    let login = with(shop()).build().unwrap();
+    let _ = login.require(
+        Requirements::new()
+            .acr("gold")
+            .and(Requirements::new().acr("silver")),
+    );
 }
 
 #[test]

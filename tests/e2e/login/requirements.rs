@@ -14,7 +14,6 @@ on_both!(
     a_step_up_as_someone_else_keeps_nothing,
     a_script_gets_401_before_a_step_up_and_403_after_a_failed_one,
     an_acr_that_the_provider_ignores_is_refused,
-    requirements_that_nothing_can_meet_are_a_500,
 );
 
 async fn the_requirements_write_the_request(framework: Framework) {
@@ -110,10 +109,4 @@ async fn an_acr_that_the_provider_ignores_is_refused(framework: Framework) {
         .change(|habits| habits.edit_id_token = Some(|token| token["acr"] = json!("weak")));
     let page = scene.browser().log_in(scene.url("/strong"), "alice").await;
     assert!(page.status == 403 && page.text().contains("acr"));
-}
-
-async fn requirements_that_nothing_can_meet_are_a_500(framework: Framework) {
-    let scene = Scene::start(framework).await;
-    let page = scene.browser().get(scene.url("/impossible")).await;
-    assert!(page.status == 500 && page.text().contains("accept no acr"));
 }

@@ -23,14 +23,13 @@ pub(super) enum Shape {
     Routes,
 }
 
-fn protected_routes() -> [(&'static str, Requirements); 6] {
+fn protected_routes() -> [(&'static str, Requirements); 5] {
     [
         ("/plain", Requirements::new()),
         ("/name", needs("given_name")),
         ("/birth", needs("birthdate")),
         ("/family", needs("family_name").in_userinfo()),
         ("/strong", Requirements::new().acr("strong")),
-        ("/impossible", Requirements::new().acrs([""; 0])),
     ]
 }
 

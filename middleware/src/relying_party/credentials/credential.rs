@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Signed, TypeName, trusted_types};
+use super::{Challenge, Signed, TypeName, trusted_types};
 use crate::credential::{Format, did};
 use crate::relying_party::identity::{first_fitting, unexpected};
 use crate::relying_party::{
@@ -35,6 +35,17 @@ pub enum HolderProof {
     Key,
     /// Not at all: the application allowed bearer credentials.
     Bearer,
+}
+
+impl HolderProof {
+    /// The word that `claimlayer verify` prints: `presentation`, `key` or `bearer`.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Presentation => "presentation",
+            Self::Key => "key",
+            Self::Bearer => "bearer",
+        }
+    }
 }
 
 /// A credential for a sealed session. Whoever can write one can claim anything, so it is never public.
@@ -104,17 +115,6 @@ impl Credential {
         T::deserialize(&self.0.content.claims).map_err(unexpected::<T>)
     }
 
-    /// An SD-JWT's `aud` names its verifiers. A W3C credential's names its holder.
-    pub(crate) fn check_issuers_audience(
-        &self,
-        challenge: super::Challenge<'_>,
-    ) -> Result<(), VerifyError> {
-        match self.format() {
-            Format::SdJwtVc => challenge.check_issuers_audience(self.0.content.claims.get("aud")),
-            _ => Ok(()),
-        }
-    }
-
     /// The elements of its `verified_claims`, each with the credential's issuer.
     pub fn verified_elements(&self) -> &[VerifiedElement] {
         &self.0.elements
@@ -127,6 +127,15 @@ impl Credential {
 
     pub(crate) fn claim(&self, name: &str) -> Option<&Value> {
         self.0.content.claims.get(name)
+    }
+
+    /// An SD-JWT's `aud` names its verifiers. A W3C credential's names its holder.
+    pub(crate) fn check_issuers_audience(&self, audience: &str) -> Result<(), VerifyError> {
+        let challenge = Challenge::dangerous_without_nonce(audience);
+        match self.format() {
+            Format::SdJwtVc => challenge.check_issuers_audience(self.claim("aud")),
+            _ => Ok(()),
+        }
     }
 
     /// The same credential, known to have arrived by `source`.

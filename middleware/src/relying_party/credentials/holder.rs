@@ -42,11 +42,10 @@ impl Verifier {
                 did::did_ebsi(key) == holder
             }
             (None, Some(holder)) => {
-                match (self
+                let listed = self
                     .dids()
-                    .confirm(holder, key, Relationship::Authentication))
-                .await
-                {
+                    .confirm(holder, key, Relationship::Authentication);
+                match listed.await {
                     Ok(()) => true,
                     Err(DidError::NotListed(_)) => false,
                     Err(fault) => return Err(faults::did(fault)),

@@ -1,7 +1,5 @@
 //! Where an issuer's keys come from: the application, its DID, a signed key set, or its metadata.
 
-use std::sync::Arc;
-
 use super::CredentialOptions;
 use super::faults::KeyFault;
 use super::signature::Signature;
@@ -22,29 +20,28 @@ impl Verifier {
         if let Some(keys) = &issuer.keys {
             return signature.verify(keys);
         }
-        let issuer = issuer.id.as_str();
-        if did::is_did(issuer) {
-            let signer = self.check_did_signature(issuer, signature, Relationship::AssertionMethod);
+        let id = issuer.id.as_str();
+        if did::is_did(id) {
+            let signer = self.check_did_signature(id, signature, Relationship::AssertionMethod);
             return signer.await.map(drop);
         }
         if let Some(token) = options.signed_key_set
-            && let Some(keys) = self.signed_keys(token, issuer)?
+            && let Some(keys) = self.signed_keys(token, id)?
         {
             return signature.verify(&keys);
         }
         // Each format has its own place for keys, and many issuers publish only the other.
-        if format == Format::SdJwtVc
-            && let Some(outcome) = self.check_with_vc_metadata(issuer, signature).await
-        {
+        let is_sd_jwt = format == Format::SdJwtVc;
+        if is_sd_jwt && let Some(outcome) = self.check_with_vc_metadata(id, signature).await {
             return outcome;
         }
-        match self.check_with_discovery(issuer, signature).await {
-            Err(error)
-                if error.kind() == ErrorKind::IssuerUnreachable && format != Format::SdJwtVc =>
-            {
-                (self.check_with_vc_metadata(issuer, signature).await).unwrap_or(Err(error))
+        let discovered = self.check_with_keys(issuer, |keys| signature.verify(keys));
+        match discovered.await {
+            Err(error) if error.kind() == ErrorKind::IssuerUnreachable && !is_sd_jwt => {
+                let outcome = self.check_with_vc_metadata(id, signature).await;
+                outcome.unwrap_or(Err(error))
             }
-            outcome => outcome,
+            outcome => outcome.map(drop),
         }
     }
 
@@ -77,25 +74,6 @@ impl Verifier {
             signature.signer(keys).cloned().map_err(KeyFault)
         };
         (self.dids().find(did, look).await).map_err(|KeyFault(error)| error)
-    }
-
-    async fn check_with_discovery(
-        &self,
-        issuer: &str,
-        signature: &Signature<'_>,
-    ) -> Result<(), VerifyError> {
-        let discovery = &self.credentials().discovery;
-        let keys = (Box::pin(discovery.keys(issuer)).await).map_err(VerifyError::unreachable)?;
-        let Err(error) = signature.verify(&keys) else {
-            return Ok(());
-        };
-        match Box::pin(discovery.newer_keys(issuer, &keys)).await {
-            Ok(newer) if !Arc::ptr_eq(&newer, &keys) => signature.verify(&newer),
-            Err(cause) if error.kind() == ErrorKind::UnknownKey => {
-                Err(VerifyError::unreachable(cause))
-            }
-            _ => Err(error),
-        }
     }
 
     /// `None` if the issuer has no such metadata, or it cannot be had.

@@ -14,7 +14,8 @@ use serde_json::json;
 use super::{Challenge, CredentialOptions, Presentation};
 use crate::adapter::{Middleware, Read, Step};
 use crate::jose::{base64url, secret};
-use crate::relying_party::extract::is_preflight;
+use crate::relying_party::admission::{authorization, is_preflight};
+use crate::relying_party::rejection::error_body;
 use crate::relying_party::{ErrorKind, Rejection, Scheme, Verifier, VerifyError};
 use crate::store::{Key, MemoryStore, Pool, Store, StoreError, patiently};
 use crate::web::{self, response};
@@ -66,7 +67,7 @@ impl Verifier {
             verifier: self.clone(),
             audience: audience.into(),
             types: None,
-            store: Arc::new(MemoryStore::new()),
+            store: Arc::new(MemoryStore::new().clock(self.clock().clone())),
             nonce_lifetime: Duration::from_secs(300),
         }
     }
@@ -125,57 +126,64 @@ impl PresentationGuard {
     async fn verify(&self, headers: &HeaderMap) -> Result<Presentation, VerifyError> {
         let text = presentation(headers)?;
         let types: Vec<_> = self.0.types.iter().flatten().map(String::as_str).collect();
-        let options = web::header(headers, SIGNED_KEY_SET).into_iter().fold(
-            CredentialOptions::new().types(&types),
-            CredentialOptions::signed_key_set,
-        );
+        let mut options = CredentialOptions::new().types(&types);
+        if let Some(token) = web::header(headers, SIGNED_KEY_SET) {
+            options = options.signed_key_set(token);
+        }
         // The nonce is taken afterwards, so that nobody but its holder can use it up.
         let challenge = Challenge::dangerous_without_nonce(&self.0.audience);
-        let presentation = self
+        let verified = self
             .0
             .verifier
-            .verify_presentation(&text, challenge, options)
+            .verify_presentation(&text, challenge, options);
+        let presentation = verified.await?;
+        self.take_nonce(presentation.nonce().unwrap_or_default())
             .await?;
-        let key = self.address(presentation.nonce().unwrap_or_default());
-        patiently(self.0.store.take(&key))
-            .await
-            .map_err(store_down)?
-            .ok_or_else(|| {
-                let message =
-                    "the presentation's nonce is not ours, has expired or was used before";
-                VerifyError::new(ErrorKind::WrongNonce, message)
-            })?;
         Ok(presentation)
     }
 
+    /// A 401 carries a new nonce, with which the holder can try again.
     async fn refuse(&self, error: VerifyError) -> Response<Bytes> {
         tracing::debug!(kind = %error.kind(), %error, "refused a request");
         let rejection = Rejection::new(error, Scheme::Session);
         if rejection.status() != StatusCode::UNAUTHORIZED {
             return rejection.to_response();
         }
-        let (nonce, audience, lifetime) =
-            (secret::random(), &self.0.audience, self.0.nonce_lifetime);
-        if let Err(cause) = patiently(self.0.store.put(&self.address(&nonce), &[1], lifetime)).await
-        {
-            return Rejection::new(store_down(cause), Scheme::Session).to_response();
+        match self.new_nonce().await {
+            Ok(nonce) => self.challenge(rejection.error(), &nonce),
+            Err(error) => Rejection::new(error, Scheme::Session).to_response(),
         }
-        let body = json!({
-            "error": rejection.error().kind().as_str(),
-            "error_description": rejection.error().to_string(),
-            "audience": audience,
-            "nonce": nonce,
-            "nonce_expires_in": lifetime.as_secs(),
-        });
+    }
+
+    fn challenge(&self, error: &VerifyError, nonce: &str) -> Response<Bytes> {
+        let audience = &self.0.audience;
+        let mut body = error_body(error.kind().as_str(), error);
+        body["audience"] = json!(audience);
+        body["nonce"] = json!(nonce);
+        body["nonce_expires_in"] = json!(self.0.nonce_lifetime.as_secs());
         let mut response = response::json(StatusCode::UNAUTHORIZED, &body);
-        let challenge = format!(r#"{SCHEME} audience="{audience}", nonce="{nonce}""#);
-        (response.headers_mut()).extend(
-            challenge
-                .try_into()
-                .ok()
-                .map(|value| (header::WWW_AUTHENTICATE, value)),
-        );
+        if let Ok(value) = format!(r#"{SCHEME} audience="{audience}", nonce="{nonce}""#).parse() {
+            response
+                .headers_mut()
+                .insert(header::WWW_AUTHENTICATE, value);
+        }
         response
+    }
+
+    async fn new_nonce(&self) -> Result<String, VerifyError> {
+        let nonce = secret::random();
+        let key = self.address(&nonce);
+        let stored = self.0.store.put(&key, &[1], self.0.nonce_lifetime);
+        patiently(stored).await.map_err(store_down)?;
+        Ok(nonce)
+    }
+
+    async fn take_nonce(&self, nonce: &str) -> Result<(), VerifyError> {
+        let taken = patiently(self.0.store.take(&self.address(nonce))).await;
+        taken.map_err(store_down)?.map(drop).ok_or_else(|| {
+            let message = "the presentation's nonce is not ours, has expired or was used before";
+            VerifyError::new(ErrorKind::WrongNonce, message)
+        })
     }
 
     /// A hash, so that a copy of the store shows no nonce.
@@ -188,10 +196,7 @@ impl PresentationGuard {
 }
 
 fn presentation(headers: &HeaderMap) -> Result<String, VerifyError> {
-    if headers.get_all(header::AUTHORIZATION).iter().count() > 1 {
-        let message = "the request has several Authorization headers";
-        return Err(VerifyError::new(ErrorKind::InvalidRequest, message));
-    }
+    authorization(headers)?;
     let text = web::authorization(headers, SCHEME).ok_or_else(|| {
         let message = "the request has no Authorization header with a Presentation";
         VerifyError::new(ErrorKind::MissingToken, message)

@@ -12,10 +12,12 @@ mod issuer_keys;
 mod layer;
 mod options;
 mod presentation;
+mod presented;
 mod settings;
 mod signature;
 mod signed_key_set;
 mod status;
+mod type_name;
 
 use std::sync::Arc;
 
@@ -24,9 +26,11 @@ pub use credential::{Credential, HolderProof};
 pub(super) use layer::Guarded;
 pub use layer::{PresentationBuilder, PresentationGuard, PresentationLayer};
 pub use options::{Challenge, CredentialOptions};
-pub use presentation::{Presentation, Presented};
+pub use presentation::Presentation;
+pub use presented::Presented;
 pub(super) use settings::{Context, Settings};
 use signature::Signature;
+use type_name::{TypeName, trusted_types};
 
 use super::{ErrorKind, TrustedIssuer, Verifier, VerifyError};
 use crate::credential::did::Relationship;
@@ -40,13 +44,6 @@ struct Signed {
     issuer: Arc<TrustedIssuer>,
     content: Unverified,
     types: Vec<TypeName>,
-}
-
-/// A type as a credential writes it, and the IRI that a JSON-LD context gives it.
-#[derive(Clone, serde::Serialize, serde::Deserialize)]
-pub(super) struct TypeName {
-    term: String,
-    iri: Option<String>,
 }
 
 impl Verifier {
@@ -85,11 +82,7 @@ impl Verifier {
         text: &'a str,
         options: &CredentialOptions<'_>,
     ) -> Result<&'a str, VerifyError> {
-        let limit = self.credentials().max_token;
-        if text.len() > limit {
-            let message = format!("the input is over the limit of {limit} bytes");
-            return Err(VerifyError::new(ErrorKind::TooLarge, message));
-        }
+        self.check_size(text)?;
         let found = Format::of(text);
         if let Some(expected) = options.format.filter(|expected| *expected != found) {
             let message =
@@ -183,52 +176,18 @@ impl Verifier {
         what: &str,
         (start, end): (Option<f64>, Option<f64>),
     ) -> Result<(), VerifyError> {
-        let (now, leeway) = (self.seconds_now(), self.credentials().leeway.as_secs_f64());
-        if end.is_some_and(|end| now - leeway >= end) {
-            return Err(VerifyError::new(
-                ErrorKind::Expired,
-                format!("{what} has expired"),
-            ));
-        }
-        if start.is_some_and(|start| start > now + leeway) {
-            return Err(VerifyError::new(
-                ErrorKind::NotYetValid,
-                format!("{what} is not valid yet"),
-            ));
-        }
-        Ok(())
+        let (now, leeway) = (self.seconds_now(), self.leeway().as_secs_f64());
+        let (kind, fault) = if end.is_some_and(|end| now - leeway >= end) {
+            (ErrorKind::Expired, "has expired")
+        } else if start.is_some_and(|start| start > now + leeway) {
+            (ErrorKind::NotYetValid, "is not valid yet")
+        } else {
+            return Ok(());
+        };
+        Err(VerifyError::new(kind, format!("{what} {fault}")))
     }
 
     fn seconds_now(&self) -> f64 {
         crate::clock::since_epoch(self.clock().now()).as_secs_f64()
-    }
-}
-
-/// An issuer that is trusted for one type gains no other by naming both.
-fn trusted_types(
-    issuer: &TrustedIssuer,
-    mut types: Vec<TypeName>,
-) -> Result<Vec<TypeName>, VerifyError> {
-    let Some(trusted) = &issuer.credential_types else {
-        return Ok(types);
-    };
-    if !types.iter().any(|own| own.is_among(trusted)) {
-        let message = "the issuer is not trusted for credentials of this type";
-        return Err(VerifyError::new(ErrorKind::UntrustedType, message));
-    }
-    types.retain(|own| own.is_among(trusted) || own.term == "VerifiableCredential");
-    Ok(types)
-}
-
-impl TypeName {
-    fn is(&self, name: &str) -> bool {
-        self.term == name
-            || self.iri.as_deref() == Some(name)
-            // The specification of UserInfo credentials gives their type both names.
-            || (name == protocol::USERINFO_TYPE && self.term == "OpenIDCredential")
-    }
-
-    fn is_among(&self, names: &[impl AsRef<str>]) -> bool {
-        names.iter().any(|name| self.is(name.as_ref()))
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 
 use super::signature::Signature;
-use super::{Challenge, Credential, CredentialOptions, HolderProof, faults, holder};
+use super::{Challenge, Credential, CredentialOptions, HolderProof, Presented, faults, holder};
 use crate::credential::Format;
 use crate::credential::data_model::Members;
 use crate::credential::did::{self, Relationship};
@@ -21,13 +21,6 @@ pub struct Presentation {
     key: PublicKey,
     nonce: Option<Arc<str>>,
     credentials: Arc<[Credential]>,
-}
-
-/// The claims of one presented credential, read into `T`.
-#[derive(Clone)]
-pub struct Presented<T> {
-    claims: T,
-    credential: Credential,
 }
 
 impl Presentation {
@@ -48,38 +41,6 @@ impl Presentation {
 
     pub(crate) fn nonce(&self) -> Option<&str> {
         self.nonce.as_deref()
-    }
-}
-
-impl<T: DeserializeOwned> Presented<T> {
-    /// The first credential whose claims fit `T`, or `None` if there are none.
-    pub(in crate::relying_party) fn first_fitting<'a>(
-        credentials: impl Iterator<Item = &'a Credential>,
-    ) -> Result<Option<Self>, VerifyError> {
-        let mut outcomes = credentials.map(|credential| {
-            let (claims, credential) = (credential.claims()?, credential.clone());
-            Ok(Self { claims, credential })
-        });
-        let first = outcomes.next();
-        (first.map(|first| first.or_else(|error| outcomes.find_map(Result::ok).ok_or(error))))
-            .transpose()
-    }
-}
-
-impl<T> Presented<T> {
-    /// The claims.
-    pub fn claims(&self) -> &T {
-        &self.claims
-    }
-
-    /// The claims, without the record of who issued them.
-    pub fn into_claims(self) -> T {
-        self.claims
-    }
-
-    /// The credential that holds them.
-    pub fn credential(&self) -> &Credential {
-        &self.credential
     }
 }
 
@@ -140,7 +101,9 @@ impl Verifier {
             signed.push(credential);
         }
         // Only now may the holder's DID be fetched: a trusted issuer has vouched for something.
-        signed.first().ok_or_else(empty)?;
+        if signed.is_empty() {
+            return Err(empty());
+        }
         let holder = (content.holder.as_deref()).or(signature.key_id().map(did::did_of));
         let key = self
             .presenter_key(holder.unwrap_or_default(), signature)
@@ -222,11 +185,5 @@ impl fmt::Debug for Presentation {
         f.debug_tuple("Presentation")
             .field(&self.credentials)
             .finish()
-    }
-}
-
-impl<T> fmt::Debug for Presented<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Presented").field(&self.credential).finish()
     }
 }

@@ -8,7 +8,7 @@ use rustls_pki_types::TrustAnchor;
 use super::signed_key_set;
 use super::status::Lists;
 use crate::credential::did::DidResolver;
-use crate::fetch::{CachePolicy, Dids, Discovery, VcIssuers};
+use crate::fetch::{CachePolicy, Dids, Fetcher, VcIssuers};
 use crate::relying_party::{Verifier, VerifierBuilder};
 use crate::{Clock, ConfigError};
 
@@ -24,15 +24,12 @@ pub(in crate::relying_party) struct Settings {
 }
 
 pub(in crate::relying_party) struct Context {
-    pub(super) discovery: Discovery,
     pub(super) vc_issuers: VcIssuers,
     pub(super) dids: Dids,
     pub(super) lists: Lists,
     pub(super) roots: Vec<TrustAnchor<'static>>,
     #[cfg(feature = "json-ld")]
     pub(super) contexts: Arc<crate::credential::ldp::Contexts>,
-    pub(super) leeway: Duration,
-    pub(super) max_token: usize,
     pub(super) max_status_list: usize,
     pub(super) max_credentials: usize,
     pub(super) max_binding_age: Duration,
@@ -96,31 +93,25 @@ impl VerifierBuilder {
 impl Settings {
     pub(in crate::relying_party) fn build(
         self,
-        discovery: &Discovery,
+        fetcher: &Fetcher,
         cache: CachePolicy,
         clock: &Arc<dyn Clock>,
-        leeway: Duration,
-        max_token: usize,
     ) -> Result<Context, ConfigError> {
         let mut roots = Vec::new();
         for pem in &self.roots {
             roots.append(&mut signed_key_set::roots(pem)?);
         }
-        let fetcher = discovery.fetcher();
         // A list is never used past its time, even while its issuer is down.
         let lists = cache
             .lifetime(Duration::ZERO, self.status_age)
             .stale_lifetime(Duration::ZERO);
         Ok(Context {
-            discovery: discovery.clone(),
             vc_issuers: VcIssuers::new(fetcher.clone(), cache, clock.clone()),
             dids: Dids::new(fetcher.clone(), self.resolver, cache, clock.clone()),
             lists: Lists::new(lists, clock.clone()),
             roots,
             #[cfg(feature = "json-ld")]
             contexts: self.contexts,
-            leeway,
-            max_token,
             max_status_list: self.max_status_list,
             max_credentials: self.max_credentials,
             max_binding_age: self.max_binding_age,

@@ -13,6 +13,7 @@ use crate::clock::since_epoch;
 use crate::credential::Fault;
 use crate::credential::data_model::{Members, required};
 use crate::credential::did::multikey;
+use crate::fetch::without_bom;
 use crate::jose::{Jws, KeySet, PublicKey};
 use crate::relying_party::{ErrorKind, Verifier, VerifyError};
 
@@ -97,16 +98,9 @@ fn certified_key(
     let (leaf, intermediates) = chain.split_first().ok_or("it has no x5c header")?;
     let leaf = EndEntityCert::try_from(leaf).map_err(refused)?;
     let algorithms = webpki::ALL_VERIFICATION_ALGS;
-    (leaf.verify_for_usage(
-        algorithms,
-        roots,
-        intermediates,
-        now,
-        KeyUsage::server_auth(),
-        None,
-        None,
-    ))
-    .map_err(refused)?;
+    let usage = KeyUsage::server_auth();
+    let path = leaf.verify_for_usage(algorithms, roots, intermediates, now, usage, None, None);
+    path.map_err(refused)?;
     let host = Url::parse(issuer)
         .ok()
         .and_then(|url| DnsName::try_from(url.domain()?.to_owned()).ok());
@@ -136,13 +130,14 @@ fn invalid(cause: impl std::fmt::Display) -> VerifyError {
 }
 
 pub(super) fn roots(pem: &[u8]) -> Result<Vec<TrustAnchor<'static>>, ConfigError> {
-    let pem = pem.strip_prefix(b"\xef\xbb\xbf").unwrap_or(pem);
-    let anchors = CertificateDer::pem_slice_iter(pem).map(|der| {
+    let anchors = CertificateDer::pem_slice_iter(without_bom(pem)).map(|der| {
         let der = der.ok()?;
         Some(webpki::anchor_from_trusted_cert(&der).ok()?.to_owned())
     });
-    (anchors
-        .collect::<Option<Vec<_>>>()
-        .filter(|anchors| !anchors.is_empty()))
-    .ok_or_else(|| ConfigError::new("key_set_roots() needs one or more X.509 certificates in PEM"))
+    match anchors.collect::<Option<Vec<_>>>() {
+        Some(anchors) if !anchors.is_empty() => Ok(anchors),
+        _ => Err(ConfigError::new(
+            "key_set_roots() needs one or more X.509 certificates in PEM",
+        )),
+    }
 }

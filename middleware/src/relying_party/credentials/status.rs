@@ -10,7 +10,7 @@ use crate::credential::status_list::{
     ListFault, Mechanism, Position, Published, Reference, Status,
 };
 use crate::credential::{Format, protocol};
-use crate::fetch::{Cache, FetchError, Fetched};
+use crate::fetch::{Cache, FetchError, Fetched, without_bom};
 use crate::jose::Jws;
 use crate::relying_party::{ErrorKind, Verifier, VerifyError};
 
@@ -95,12 +95,14 @@ impl Verifier {
             }
             Seal::Embedded(proof) => Signature::Embedded(proof),
         };
-        (self
-            .check_issuer_signature(&signed.issuer, &signature, signed.content.format, options)
-            .await)
-            .and_then(|()| self.check_period("it", (published.not_before, published.expires_at)))
-            .and_then(|()| self.check_period("its proof", signature.period()))
-            .map_err(about_list)?;
+        let checks = async {
+            let (issuer, format) = (&signed.issuer, signed.content.format);
+            self.check_issuer_signature(issuer, &signature, format, options)
+                .await?;
+            self.check_period("it", (published.not_before, published.expires_at))?;
+            self.check_period("its proof", signature.period())
+        };
+        checks.await.map_err(about_list)?;
         published.status(position, mechanism).map_err(list_fault)
     }
 
@@ -136,13 +138,10 @@ impl Verifier {
     }
 
     async fn read_list(&self, body: &[u8], token: bool) -> Result<List, VerifyError> {
-        let text = std::str::from_utf8(body).map_err(|_| invalid("it is not UTF-8"))?;
+        let text =
+            std::str::from_utf8(without_bom(body)).map_err(|_| invalid("it is not UTF-8"))?;
         // A JWT may be served as a JSON string.
-        let text = text
-            .trim_start_matches('\u{feff}')
-            .trim()
-            .trim_matches('"')
-            .to_owned();
+        let text = text.trim().trim_matches('"').to_owned();
         let limit = self.credentials().max_status_list;
         let read = tokio::task::spawn_blocking(move || {
             let read = if token {

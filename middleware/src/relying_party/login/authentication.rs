@@ -51,12 +51,11 @@ impl Flow {
             .issuer(&pending.issuer)
             .audience(client_id)
             .nonce(&pending.nonce)
+            .access_token(&tokens.access_token)
             .seeking(&pending.sought);
-        let verified = self
-            .verifier
-            .verify_id_token(&tokens.id_token, binding)
-            .await;
-        let mut identity = verified.map_err(|cause| Failure::Unverified("ID token", cause))?;
+        let verified = self.verifier.verify_id_token(&tokens.id_token, binding);
+        let unverified = |cause| Failure::Unverified("ID token", cause);
+        let mut identity = verified.await.map_err(unverified)?;
         if pending.userinfo {
             let answer = self.userinfo(metadata, &tokens.access_token).await?;
             let login = Carrier {

@@ -86,11 +86,11 @@ impl Flow {
             userinfo: ask.userinfo || registration.reads_userinfo,
             sought: ask.sought.clone(),
         };
-        let address = match registration.is_self_issued() {
-            true => client.wallet_request(ask, &pending, &state),
-            false => {
-                (self.provider_request(client, parameters(client, ask, &pending, &state))).await?
-            }
+        let address = if registration.is_self_issued() {
+            client.wallet_request(ask, &pending, &state)
+        } else {
+            let parameters = parameters(client, ask, &pending, &state);
+            self.provider_request(client, parameters).await?
         };
         self.store.put(&state, &pending, PENDING_LIFETIME).await?;
 
@@ -120,12 +120,10 @@ impl Flow {
             ))));
         }
         if registration.pushes || metadata.require_pushed_authorization_requests == Some(true) {
+            let request_uri = self.push(client, &metadata, parameters).await?;
             parameters = Params::default()
                 .with("client_id", &registration.client_id)
-                .with(
-                    "request_uri",
-                    self.push(client, &metadata, parameters).await?,
-                );
+                .with("request_uri", request_uri);
         }
         Ok(browser::with_params(&endpoint, &parameters))
     }
@@ -133,10 +131,8 @@ impl Flow {
 
 fn parameters(client: &Client, ask: &Ask, pending: &Pending, state: &str) -> Params {
     let registration = &client.registration;
-    let (scope, challenge) = (
-        registration.scopes.join(" "),
-        secret::sha256(&pending.code_verifier),
-    );
+    let scope = registration.scopes.join(" ");
+    let challenge = secret::sha256(&pending.code_verifier);
     let ours = [
         ("response_type", "code"),
         ("client_id", &registration.client_id),

@@ -8,7 +8,7 @@ use super::cookies::Cookies;
 use super::{Client, Flow, Login, Registration};
 use crate::jose::Keys;
 use crate::jose::secret::ServerKey;
-use crate::relying_party::Verifier;
+use crate::relying_party::{Verifier, VerifierBuilder};
 use crate::store::{MemoryStore, Sealed, Store};
 use crate::{ConfigError, web};
 
@@ -183,11 +183,8 @@ fn verifier_for(clients: &[Client], given: Option<Verifier>) -> Result<Verifier,
         .filter(|it| !it.is_self_issued())
         .map(|it| &it.issuer);
     let Some(verifier) = given else {
-        let built = issuers
-            .fold(Verifier::builder().allow_no_issuers(), |it, issuer| {
-                it.trust(issuer)
-            })
-            .build();
+        let nobody = Verifier::builder().allow_no_issuers();
+        let built = issuers.fold(nobody, VerifierBuilder::trust).build();
         return built.or_else(|cause| fail(format!("{cause}; set the policy through verifier()")));
     };
     match issuers.find(|issuer| verifier.authenticating(Some(issuer)).is_err()) {

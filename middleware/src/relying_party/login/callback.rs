@@ -106,10 +106,11 @@ fn read_code<'a>(answer: &'a Params, issuer: &str, needs_iss: bool) -> Result<&'
 
 /// The provider's own error, if the answer is one.
 pub(super) fn refusal(answer: &Params) -> Result<(), Failure> {
-    answer.get("error").map_or(Ok(()), |error| {
-        Err(Failure::Refused {
+    match answer.get("error") {
+        None => Ok(()),
+        Some(error) => Err(Failure::Refused {
             error: response::description(error),
             description: answer.get("error_description").map(response::description),
-        })
-    })
+        }),
+    }
 }

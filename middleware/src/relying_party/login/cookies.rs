@@ -19,10 +19,7 @@ impl Cookies {
     pub(super) fn new(redirect_uri: &Url) -> Self {
         let secure = redirect_uri.scheme() == "https";
         let prefix = if secure { "__Host-" } else { "" };
-        let mark: String = secret::sha256(redirect_uri.as_str())
-            .chars()
-            .take(6)
-            .collect();
+        let mark = mark(redirect_uri.as_str());
         Self {
             session_name: format!("{prefix}claimlayer-session-{mark}"),
             browser_prefix: format!("{prefix}claimlayer-login-{mark}-"),
@@ -49,14 +46,17 @@ impl Cookies {
     /// The name follows from the value, so tabs that start at the same moment, each with a new
     /// secret, do not overwrite each other's.
     pub(super) fn set_browser(&self, response: &mut HeaderMap, value: &str, lifetime: Duration) {
-        let mark: String = secret::sha256(value).chars().take(6).collect();
-        let name = format!("{}{mark}", self.browser_prefix);
+        let name = format!("{}{}", self.browser_prefix, mark(value));
         self.set(response, &name, value, lifetime);
     }
 
     fn set(&self, response: &mut HeaderMap, name: &str, value: &str, lifetime: Duration) {
         cookies::set(response, name, value, lifetime, self.secure, SameSite::Lax);
     }
+}
+
+fn mark(text: &str) -> String {
+    secret::sha256(text).chars().take(6).collect()
 }
 
 /// The cookies whose values could have come from `secret::random`.

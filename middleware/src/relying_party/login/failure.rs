@@ -3,13 +3,13 @@
 use bytes::Bytes;
 use http::header::WWW_AUTHENTICATE;
 use http::{HeaderMap, HeaderValue, Response, StatusCode};
-use serde::Serialize;
 
 use super::browser;
 use super::page::{Link, Page};
 use crate::ConfigError;
 use crate::adapter::BodyError;
-use crate::relying_party::{Unmet, VerifyError};
+use crate::relying_party::rejection::error_body;
+use crate::relying_party::{ErrorKind, Unmet, VerifyError};
 use crate::store::StoreError;
 use crate::web::response;
 
@@ -53,19 +53,13 @@ pub(super) enum Failure {
     #[error("sessions cannot be read or saved at the moment")]
     Store(#[from] StoreError),
     #[error(transparent)]
-    Config(#[from] ConfigError),
+    Config(ConfigError),
 }
 
 /// A failure, with the ways on that its page offers.
 pub(super) struct Refusal {
     failure: Failure,
     links: Vec<Link>,
-}
-
-#[derive(Serialize)]
-struct Body<'a> {
-    error: &'a str,
-    error_description: &'a str,
 }
 
 impl Failure {
@@ -78,12 +72,14 @@ impl Failure {
 
     fn status_and_word(&self) -> (StatusCode, &str) {
         use StatusCode as S;
+        // An outage is nobody's fault, whichever step meets it.
+        let unless_down = |kind: ErrorKind, status| match kind.is_temporary() {
+            true => (S::SERVICE_UNAVAILABLE, kind.as_str()),
+            false => (status, kind.as_str()),
+        };
         match self {
             Self::LoginRequired | Self::StepUpRequired(_) => (S::UNAUTHORIZED, "login_required"),
-            Self::Unmet(unmet) if unmet.kind().is_temporary() => {
-                (S::SERVICE_UNAVAILABLE, unmet.kind().as_str())
-            }
-            Self::Unmet(unmet) => (S::FORBIDDEN, unmet.kind().as_str()),
+            Self::Unmet(unmet) => unless_down(unmet.kind(), S::FORBIDDEN),
             Self::UnknownIssuer => (S::BAD_REQUEST, "unknown_issuer"),
             Self::MissingCookie => (S::BAD_REQUEST, "missing_cookie"),
             Self::UnknownState => (S::BAD_REQUEST, "unknown_state"),
@@ -91,14 +87,8 @@ impl Failure {
             Self::IssuerMismatch => (S::BAD_REQUEST, "issuer_mismatch"),
             Self::Refused { error, .. } => (status_of_refusal(error), error),
             Self::Provider(_) => (S::BAD_GATEWAY, "provider_failed"),
-            Self::Unverified(_, cause) if cause.kind().is_temporary() => {
-                (S::SERVICE_UNAVAILABLE, cause.kind().as_str())
-            }
-            Self::Unverified(_, cause) => (S::BAD_GATEWAY, cause.kind().as_str()),
-            Self::Wallet(cause) if cause.kind().is_temporary() => {
-                (S::SERVICE_UNAVAILABLE, cause.kind().as_str())
-            }
-            Self::Wallet(cause) => (S::BAD_REQUEST, cause.kind().as_str()),
+            Self::Unverified(_, cause) => unless_down(cause.kind(), S::BAD_GATEWAY),
+            Self::Wallet(cause) => unless_down(cause.kind(), S::BAD_REQUEST),
             Self::UnreadAnswer(BodyError::TooLarge(_)) => (S::PAYLOAD_TOO_LARGE, "too_large"),
             Self::UnreadAnswer(_) => (S::BAD_REQUEST, "invalid_callback"),
             Self::CrossOriginLogout => (S::FORBIDDEN, "cross_origin_logout"),
@@ -144,7 +134,6 @@ impl Refusal {
     pub(super) fn respond(&self, request: &HeaderMap) -> Response<Bytes> {
         self.failure.log();
         let (status, error) = self.failure.status_and_word();
-        let description = self.failure.to_string();
         let response = if browser::wants_html(request) {
             let page = Page {
                 title: match status {
@@ -152,21 +141,14 @@ impl Refusal {
                     StatusCode::FORBIDDEN => "Access was not granted",
                     _ => "Something went wrong",
                 },
-                text: &format!("Reason: {description}"),
+                text: &format!("Reason: {}", self.failure),
                 error: Some(error),
                 links: &self.links,
                 form: None,
             };
             page.respond(status)
         } else {
-            let error_description = &description;
-            response::json(
-                status,
-                &Body {
-                    error,
-                    error_description,
-                },
-            )
+            response::json(status, &error_body(error, &self.failure))
         };
         with_challenge(response)
     }

@@ -16,7 +16,7 @@ use super::page::Link;
 use super::self_issued::MAX_ANSWER;
 use super::session::Session;
 use crate::adapter::{Middleware, Read, Step};
-use crate::relying_party::extract::{admit, is_preflight};
+use crate::relying_party::admission::{admit, is_preflight};
 use crate::relying_party::{Identity, Requirements, Scheme, Unmet};
 use crate::web::Params;
 
@@ -51,9 +51,6 @@ enum Decision {
 impl LoginGuard {
     pub(super) fn new(flow: Arc<Flow>, needs: Option<Requirements>) -> Self {
         let route = needs.map(|needs| {
-            if let Err(cause) = needs.validate() {
-                tracing::error!(%cause, "this login layer will refuse every request");
-            }
             let ask = Ask::new(&needs);
             Arc::new(Route { needs, ask })
         });
@@ -68,17 +65,7 @@ impl LoginGuard {
         let seen = head.extensions.get::<Visit>();
         let visit = match seen.filter(|visit| Arc::ptr_eq(&visit.flow, flow)) {
             Some(visit) => visit.clone(),
-            None if flow.is_callback(head.uri.path()) => {
-                return match flow.wallet_client(head) {
-                    Some(_) if head.method == Method::POST && body.is_none() => {
-                        Ok(Decision::ReadBody)
-                    }
-                    Some(client) => {
-                        (flow.wallet_callback(client, head, body).await).map(Decision::Answer)
-                    }
-                    None => flow.callback(head).await.map(Decision::Answer),
-                };
-            }
+            None if flow.is_callback(head.uri.path()) => return self.callback(head, body).await,
             None if head.uri.path() == flow.logout_path => {
                 return flow.logout(head).await.map(Decision::Answer);
             }
@@ -93,13 +80,23 @@ impl LoginGuard {
         let Some(route) = &self.route else {
             return Ok(Decision::Admit(visit.identities().next()));
         };
-        route.needs.validate()?;
         let now = flow.verifier.clock().now();
         let enough = (visit.identities()).find_map(|it| it.meeting(&route.needs, now).ok());
         match enough {
             Some(identity) => Ok(Decision::Admit(Some(identity))),
             None => visit.challenge(head, route).await.map(Decision::Answer),
         }
+    }
+
+    async fn callback(&self, head: &Parts, body: Option<&Read>) -> Result<Decision, Refusal> {
+        let answer = match self.flow.wallet_client(head) {
+            None => self.flow.callback(head).await,
+            Some(_) if head.method == Method::POST && body.is_none() => {
+                return Ok(Decision::ReadBody);
+            }
+            Some(client) => self.flow.wallet_callback(client, head, body).await,
+        };
+        answer.map(Decision::Answer)
     }
 }
 
@@ -108,12 +105,8 @@ impl Middleware for LoginGuard {
     async fn request(&self, head: &mut Parts, body: Option<&Read>) -> Step {
         match self.decide(head, body).await {
             Ok(Decision::Admit(identity)) => {
-                admit(
-                    &mut head.extensions,
-                    identity,
-                    Scheme::Session,
-                    self.flow.verifier.clock(),
-                );
+                let clock = self.flow.verifier.clock();
+                admit(&mut head.extensions, identity, Scheme::Session, clock);
                 Step::PASS
             }
             Ok(Decision::Answer(response)) => Step::Answer(response),

@@ -86,8 +86,15 @@ impl Login {
     ///
     /// A browser that has none is sent to the provider and then back to the page that it asked
     /// for. If that login falls short too, the answer is a 403 that says how. Other requests get
-    /// a 401. Requirements that fail [`Requirements::validate`] make every answer a 500.
+    /// a 401.
+    ///
+    /// # Panics
+    ///
+    /// If nothing can meet `needs`, such as with an empty list of trust frameworks. For
+    /// requirements that come from a configuration, call [`Requirements::validate`] first.
+    #[track_caller]
     pub fn require(&self, needs: Requirements) -> LoginLayer {
+        needs.assert_valid();
         Layer::new(LoginGuard::new(self.0.clone(), Some(needs)))
     }
 

@@ -39,6 +39,7 @@ const RESERVED: [&str; 17] = [
 ///     .scopes(["email"]);
 /// ```
 #[derive(Clone)]
+#[must_use]
 pub struct Registration {
     pub(super) issuer: String,
     pub(super) client_id: String,
@@ -71,28 +72,24 @@ impl Registration {
     }
 
     /// Authenticates with a secret in the `Authorization` header, as most providers expect.
-    #[must_use]
     pub fn client_secret_basic(mut self, secret: impl Into<String>) -> Self {
         self.auth = ClientAuth::SecretBasic(secret.into());
         self
     }
 
     /// Authenticates with a secret in the request's body.
-    #[must_use]
     pub fn client_secret_post(mut self, secret: impl Into<String>) -> Self {
         self.auth = ClientAuth::SecretPost(secret.into());
         self
     }
 
     /// Authenticates with a signed assertion (RFC 7523). The provider must know the public key.
-    #[must_use]
     pub fn private_key_jwt(mut self, signer: impl Signer) -> Self {
         self.auth = ClientAuth::PrivateKeyJwt(Arc::new(signer));
         self
     }
 
     /// What people see when they choose among several providers. The default is the issuer.
-    #[must_use]
     pub fn name(mut self, name: impl Into<String>) -> Self {
         self.name = name.into();
         self
@@ -102,14 +99,12 @@ impl Registration {
     ///
     /// One of several providers needs that unless it sends the `iss` parameter (RFC 9207): nothing
     /// else would show whose answer has arrived.
-    #[must_use]
     pub fn redirect_uri(mut self, uri: impl Into<String>) -> Self {
         self.redirect_uri = Some(uri.into());
         self
     }
 
     /// Asks for these scopes beside `openid`.
-    #[must_use]
     pub fn scopes(mut self, scopes: impl IntoIterator<Item = impl Into<String>>) -> Self {
         for scope in scopes.into_iter().map(Into::into) {
             if !self.scopes.contains(&scope) {
@@ -120,21 +115,18 @@ impl Registration {
     }
 
     /// Adds a parameter, such as `prompt` or `ui_locales`, to every authorization request.
-    #[must_use]
     pub fn parameter(mut self, name: &str, value: impl Into<String>) -> Self {
         self.parameters.set(name, value);
         self
     }
 
     /// Pushes authorization requests (RFC 9126) even if the provider does not require it.
-    #[must_use]
     pub fn pushed_requests(mut self) -> Self {
         self.pushes = true;
         self
     }
 
     /// Reads UserInfo at every login, not only when the requirements ask for something there.
-    #[must_use]
     pub fn userinfo(mut self) -> Self {
         self.reads_userinfo = true;
         self

@@ -58,7 +58,6 @@ impl Registration {
 
     /// Asks a self-issued provider to answer by POST. By default it answers in the fragment, which
     /// takes a script to read and has room for few credentials.
-    #[must_use]
     pub fn form_post(mut self) -> Self {
         self.posts_answer = true;
         self
@@ -142,10 +141,8 @@ impl Flow {
         let pending: Option<Pending> = self.store.get(state).await?;
         pending.ok_or(Failure::UnknownState)?;
         let code = secret::random();
-        (self
-            .store
-            .put(&code, &Parcel(answer.encode()), PARCEL_LIFETIME))
-        .await?;
+        let parcel = Parcel(answer.encode());
+        self.store.put(&code, &parcel, PARCEL_LIFETIME).await?;
         let query = Params::default().with(RESPONSE_CODE, code);
         let address = browser::with_params(&client.redirect_uri, &query);
         Ok(match browser::wants_html(&head.headers) {
@@ -169,16 +166,10 @@ impl Flow {
             .audience(&client.redirect_uri)
             .nonce(&pending.nonce)
             .seeking(&pending.sought);
-        let identity = self
-            .verifier
-            .verify_self_issued(token.trim(), binding)
-            .await;
+        let verified = self.verifier.verify_self_issued(token.trim(), binding);
+        let identity = verified.await.map_err(Failure::Wallet)?;
         // There is nowhere to log out, so the token is not kept.
-        Ok(Authentication::new(
-            SELF_ISSUED,
-            &identity.map_err(Failure::Wallet)?,
-            String::new(),
-        ))
+        Ok(Authentication::new(SELF_ISSUED, &identity, String::new()))
     }
 }
 

@@ -1,16 +1,14 @@
 //! Checks an answer by the same rules that a provider uses to filter.
 
+use std::borrow::Borrow;
 use std::collections::HashMap;
-use std::{borrow::Borrow, time::SystemTime};
+use std::time::SystemTime;
 
 use serde_json::{Map, Value};
 
-use super::Requirements;
-use crate::{
-    ConfigError,
-    assurance::{Omission, Record, VerifiedClaims, folded_name},
-    relying_party::{ErrorKind, Unresolved},
-};
+use super::unmet::Cause;
+use super::{Requirements, Unmet};
+use crate::assurance::{Record, VerifiedClaims, folded_name};
 
 impl Requirements {
     /// Checks `elements` and `acr`, and gives the claims that were asked for, each from an element
@@ -81,10 +79,8 @@ impl Requirements {
     fn choose(&self, answer: &[(usize, Record)], now: SystemTime) -> Result<Vec<usize>, Unmet> {
         let mut chosen = Vec::with_capacity(self.sets().len());
         for set in self.sets() {
-            chosen.extend(
-                set.accept(answer, now)
-                    .map_err(|missing| Unmet::lacking(&missing))?,
-            );
+            let accepted = set.accept(answer, now);
+            chosen.extend(accepted.map_err(|missing| Unmet::lacking(&missing))?);
         }
         let Some((name, values)) = self.disagreement(&chosen, answer) else {
             return Ok(chosen);
@@ -135,76 +131,4 @@ fn find<'a>(claims: &'a Map<String, Value>, name: &str) -> Option<&'a Value> {
     let name = folded_name(name);
     let mut present = claims.iter().filter(|(_, value)| !value.is_null());
     present.find_map(|(own, value)| (folded_name(own) == name).then_some(value))
-}
-
-/// How an answer falls short of the [`Requirements`]. It names what is missing, and no value that
-/// the provider sent.
-#[derive(Clone, Debug, thiserror::Error)]
-#[error(transparent)]
-pub struct Unmet(pub(super) Cause);
-
-#[derive(Clone, Debug, thiserror::Error)]
-pub(super) enum Cause {
-    #[error("the login does not have a required acr ({0})")]
-    Acr(String),
-    #[error("the provider sent no verified_claims")]
-    NoVerifiedClaims,
-    #[error("verified_claims does not meet the requirements: {0}")]
-    Lacking(String),
-    #[error("{0}")]
-    Credential(String),
-    #[error(transparent)]
-    Invalid(ConfigError),
-    /// The shortfall, and the sources that might have made it good.
-    #[error("{0}; {failures}", failures = .1.iter().map(Unresolved::to_string).collect::<Vec<_>>().join("; "))]
-    Sources(Box<Cause>, Vec<Unresolved>),
-}
-
-impl Unmet {
-    /// The cause: `RequirementsUnmet`; `InsufficientAuthentication`, which a stronger login may put
-    /// right; or `Misconfigured`, for requirements that fail [`Requirements::validate`].
-    pub fn kind(&self) -> ErrorKind {
-        match &self.0 {
-            Cause::Acr(_) => ErrorKind::InsufficientAuthentication,
-            Cause::Invalid(_) => ErrorKind::Misconfigured,
-            // While a source that is needed is down, the answer is neither good nor bad.
-            Cause::Sources(_, failed) => (failed.iter().map(Unresolved::kind))
-                .find(|kind| kind.is_temporary())
-                .unwrap_or(ErrorKind::RequirementsUnmet),
-            _ => ErrorKind::RequirementsUnmet,
-        }
-    }
-
-    /// Nothing came for an extractor on a route that requires nothing.
-    pub(crate) fn nothing(credential: bool) -> Self {
-        Self(match credential {
-            true => Cause::Credential("the provider sent no credential".into()),
-            false => Cause::NoVerifiedClaims,
-        })
-    }
-
-    pub(crate) fn owing_to(self, unresolved: &[Unresolved]) -> Self {
-        let credential = match self.0 {
-            Cause::NoVerifiedClaims | Cause::Lacking(_) => false,
-            Cause::Credential(_) => true,
-            _ => return self,
-        };
-        let failed = unresolved
-            .iter()
-            .filter(|it| it.might_have_supplied(credential));
-        match Vec::from_iter(failed.cloned()) {
-            none if none.is_empty() => self,
-            failed => Self(Cause::Sources(Box::new(self.0), failed)),
-        }
-    }
-
-    fn lacking(missing: &[Omission]) -> Self {
-        if missing.is_empty() {
-            return Self(Cause::NoVerifiedClaims);
-        }
-        let faults = missing
-            .iter()
-            .map(|it| format!("{} {}", it.pointer(), it.reason()));
-        Self(Cause::Lacking(faults.collect::<Vec<_>>().join("; ")))
-    }
 }

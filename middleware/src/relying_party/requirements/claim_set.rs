@@ -68,10 +68,13 @@ impl Claim {
 pub(super) struct Choice(Option<Vec<Value>>);
 
 impl Choice {
-    pub(super) fn allow(&mut self, values: impl Iterator<Item = impl Into<Value>>) {
-        self.0
-            .get_or_insert_default()
-            .extend(values.map(Into::into));
+    pub(super) fn allow(&mut self, values: impl IntoIterator<Item = impl Into<Value>>) {
+        let accepted = self.0.get_or_insert_default();
+        accepted.extend(values.into_iter().map(Into::into));
+    }
+
+    pub(super) fn allow_words(&mut self, words: impl IntoIterator<Item = impl Into<String>>) {
+        self.allow(words.into_iter().map(Into::<String>::into));
     }
 
     pub(super) fn narrow(&mut self, other: &Self) {

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value};
 
-use super::check::Cause;
+use super::unmet::Cause;
 use super::{Needs, Requirements, Unmet};
 use crate::credential::Kind;
 use crate::credential::request::{CredentialRequest, RequestedType, WantedClaim};
@@ -95,7 +95,6 @@ impl From<&str> for CredentialFilter {
 impl Requirements {
     /// Requires a credential whose holder is proven, and asks for it inside a presentation. With
     /// several filters, one match is enough; to require two credentials, use [`and`](Self::and).
-    #[must_use]
     pub fn presentation(self, filter: impl Into<CredentialFilter>) -> Self {
         self.edit(|needs| needs.want(Kind::Presentation, filter.into()))
     }
@@ -103,7 +102,6 @@ impl Requirements {
     /// Requires a credential, and asks for it without a presentation. Such a one is accepted only
     /// from its holder's self-issued token, or where the verifier
     /// [allows bearer sources](crate::relying_party::VerifierBuilder::dangerous_allow_bearer_sources).
-    #[must_use]
     pub fn credential(self, filter: impl Into<CredentialFilter>) -> Self {
         self.edit(|needs| needs.want(Kind::Credential, filter.into()))
     }
@@ -166,21 +164,19 @@ fn join(mut all: CredentialRequest, other: &CredentialRequest) -> CredentialRequ
 fn find(request: &CredentialRequest, sent: &[Credential]) -> Result<usize, Unmet> {
     let mut nearest = None;
     for (index, credential) in sent.iter().enumerate() {
-        for wanted in request
-            .types
-            .iter()
-            .filter(|it| credential.has_type(&it.name))
-        {
+        let types = request.types.iter();
+        for wanted in types.filter(|it| credential.has_type(&it.name)) {
             match shortfall(request.kind, wanted, credential) {
                 None => return Ok(index),
                 fault => nearest = nearest.or(fault),
             }
         }
     }
-    Err(Unmet(Cause::Credential(nearest.unwrap_or_else(|| {
+    let cause = nearest.unwrap_or_else(|| {
         let names: Vec<_> = request.types.iter().map(|it| it.name.as_str()).collect();
         format!("there is no credential of the type {}", names.join(" or "))
-    }))))
+    });
+    Err(Unmet(Cause::Credential(cause)))
 }
 
 fn shortfall(kind: Kind, wanted: &RequestedType, credential: &Credential) -> Option<String> {

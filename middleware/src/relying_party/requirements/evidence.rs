@@ -19,6 +19,7 @@ use super::claim_set::{Choice, ask_for};
 /// assert!(parameter.contains(r#""issuer":{"country":null}"#));
 /// ```
 #[derive(Clone, Debug)]
+#[must_use]
 pub struct EvidenceFilter {
     kind: Kind,
     types: Choice,
@@ -60,44 +61,36 @@ impl EvidenceFilter {
     }
 
     /// Requires one of these types of document, record, attestation or signature.
-    #[must_use]
     pub fn types(mut self, types: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.types
-            .allow(types.into_iter().map(Into::<String>::into));
+        self.types.allow_words(types);
         self
     }
 
     /// Requires a check by one of these methods.
-    #[must_use]
     pub fn check_methods(mut self, methods: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.check_methods
-            .allow(methods.into_iter().map(Into::<String>::into));
+        self.check_methods.allow_words(methods);
         self
     }
 
     /// Asks for these details: `date_of_expiry`, or a path such as `issuer/country`.
-    #[must_use]
     pub fn details(mut self, paths: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.details.extend(paths.into_iter().map(Into::into));
         self
     }
 
     /// Asks for these members of each check, such as `time` or `organization`.
-    #[must_use]
     pub fn check_details(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.check_details.extend(names.into_iter().map(Into::into));
         self
     }
 
     /// Asks for the requested claims as this evidence gives them.
-    #[must_use]
     pub fn derived_claims(mut self) -> Self {
         self.derived_claims = true;
         self
     }
 
     /// Asks for its scans and other files.
-    #[must_use]
     pub fn attachments(mut self) -> Self {
         self.attachments = true;
         self

@@ -4,23 +4,23 @@ mod check;
 mod claim_set;
 mod credentials;
 mod evidence;
+mod request;
+mod unmet;
 
-use std::{
-    fmt,
-    sync::{Arc, OnceLock},
-    time::Duration,
-};
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
 use crate::{
     ConfigError, assurance::VerifiedClaimsRequest, credential::request::CredentialRequest,
 };
-pub use check::Unmet;
 use claim_set::{Choice, ClaimSet};
 pub use credentials::CredentialFilter;
 use credentials::Wanted;
 pub use evidence::EvidenceFilter;
+pub use unmet::Unmet;
 
 /// The verified claims, credentials and authentication that a route needs.
 ///
@@ -44,6 +44,7 @@ pub use evidence::EvidenceFilter;
 /// # Ok::<(), claimlayer::assurance::RecordError>(())
 /// ```
 #[derive(Clone, Default)]
+#[must_use]
 pub struct Requirements(Arc<Needs>);
 
 #[derive(Clone, Default)]
@@ -93,66 +94,51 @@ impl Requirements {
     }
 
     /// Accepts this trust framework. Without any, every framework is accepted.
-    #[must_use]
     pub fn trust_framework(self, name: impl Into<String>) -> Self {
         self.trust_frameworks([name])
     }
 
     /// Accepts any one of these trust frameworks.
-    #[must_use]
     pub fn trust_frameworks(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.edit_set(|set| {
-            set.trust_frameworks
-                .allow(names.into_iter().map(Into::<String>::into))
-        })
+        self.edit_set(|set| set.trust_frameworks.allow_words(names))
     }
 
     /// Accepts this assurance level. Levels have no order: name each one that will do.
-    #[must_use]
     pub fn assurance_level(self, level: impl Into<String>) -> Self {
         self.assurance_levels([level])
     }
 
     /// Accepts any one of these assurance levels.
-    #[must_use]
     pub fn assurance_levels(self, levels: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.edit_set(|set| {
-            set.assurance_levels
-                .allow(levels.into_iter().map(Into::<String>::into))
-        })
+        self.edit_set(|set| set.assurance_levels.allow_words(levels))
     }
 
     /// Requires that the verification took place no longer ago than this.
-    #[must_use]
     pub fn max_verification_age(self, age: Duration) -> Self {
         self.edit_set(|set| set.max_age = Some(age))
     }
 
     /// Also asks for these members of `verification`, without requiring them: `time`,
     /// `assurance_level`, or a path such as `assurance_process/policy`.
-    #[must_use]
     pub fn verification_details(self, paths: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.edit_set(|set| set.details.extend(paths.into_iter().map(Into::into)))
     }
 
     /// Requires evidence that matches this filter. With several filters, one match is enough.
-    #[must_use]
     pub fn evidence(self, filter: EvidenceFilter) -> Self {
         self.edit_set(|set| set.evidence.push(filter))
     }
 
     /// Requires these claims.
-    #[must_use]
     pub fn claims(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.edit_set(|set| {
-            names
-                .into_iter()
-                .for_each(|name| set.claim(name).required = true)
+            for name in names {
+                set.claim(name).required = true;
+            }
         })
     }
 
     /// Asks for these claims, and accepts an answer without them.
-    #[must_use]
     pub fn optional_claims(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.edit_set(|set| {
             for name in names {
@@ -162,13 +148,11 @@ impl Requirements {
     }
 
     /// Requires a claim to have this value.
-    #[must_use]
     pub fn claim_value(self, name: impl Into<String>, value: impl Into<Value>) -> Self {
         self.claim_values(name, [value])
     }
 
     /// Requires a claim to have one of these values.
-    #[must_use]
     pub fn claim_values(
         self,
         name: impl Into<String>,
@@ -177,51 +161,41 @@ impl Requirements {
         self.edit_set(|set| {
             let claim = set.claim(name);
             claim.required = true;
-            claim
-                .values
-                .allow(values.into_iter().map(Into::<Value>::into));
+            claim.values.allow(values);
         })
     }
 
     /// Tells the person why a claim is asked for. A claim that is named only here is optional.
-    #[must_use]
     pub fn purpose(self, claim: impl Into<String>, purpose: impl Into<String>) -> Self {
         self.edit_set(|set| set.claim(claim).purpose = Some(purpose.into()))
     }
 
     /// Asks for the claims at the UserInfo endpoint instead of in the ID token. This covers the
     /// sets that were added before, and not those added after.
-    #[must_use]
     pub fn in_userinfo(self) -> Self {
         self.edit(|needs| {
             needs.in_userinfo = true;
-            needs
-                .added
-                .iter_mut()
-                .for_each(|part| part.in_userinfo = true);
-            (needs.added_credentials.iter_mut()).for_each(|wanted| wanted.in_userinfo = true);
+            for part in &mut needs.added {
+                part.in_userinfo = true;
+            }
+            for wanted in &mut needs.added_credentials {
+                wanted.in_userinfo = true;
+            }
         })
     }
 
     /// Accepts this authentication context class. Without any, `acr` is not checked.
-    #[must_use]
     pub fn acr(self, class: impl Into<String>) -> Self {
         self.acrs([class])
     }
 
     /// Accepts any one of these authentication context classes, the preferred one first.
-    #[must_use]
     pub fn acrs(self, classes: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.edit(|needs| {
-            needs
-                .acr
-                .allow(classes.into_iter().map(Into::<String>::into))
-        })
+        self.edit(|needs| needs.acr.allow_words(classes))
     }
 
     /// Requires `other` as well: claims with verification needs of their own (section 5.6). If
     /// both name `acr` values, only those that they share are accepted.
-    #[must_use]
     pub fn and(self, other: Self) -> Self {
         self.edit(|needs| {
             needs.added.extend(other.0.parts());
@@ -234,50 +208,19 @@ impl Requirements {
         })
     }
 
-    /// The value of the `claims` request parameter, which is `{}` when nothing is required.
-    pub fn claims_parameter(&self) -> String {
-        let mut parameter = Map::new();
-        for (name, in_userinfo) in [("id_token", false), ("userinfo", true)] {
-            let parts = self
-                .0
-                .parts()
-                .filter(|part| part.in_userinfo == in_userinfo);
-            let elements: Vec<_> = parts.map(|part| part.element).collect();
-            let mut target = Map::new();
-            if !in_userinfo && let Some(classes) = self.0.acr.values() {
-                target.insert("acr".into(), json!({"essential": true, "values": classes}));
-            }
-            match elements.as_slice() {
-                [] => None,
-                [only] => target.insert("verified_claims".into(), only.clone()),
-                _ => target.insert("verified_claims".into(), elements.into()),
-            };
-            self.0.ask_for_credentials(in_userinfo, &mut target);
-            if !target.is_empty() {
-                parameter.insert(name.into(), target.into());
-            }
-        }
-        Value::Object(parameter).to_string()
-    }
-
-    /// The value of the `acr_values` request parameter, if `acr` is required.
-    pub fn acr_values(&self) -> Option<String> {
-        let classes = self.0.acr.values()?.iter().filter_map(Value::as_str);
-        Some(classes.collect::<Vec<_>>().join(" "))
-    }
-
-    /// Whether some of the claims are asked for at the UserInfo endpoint.
-    pub fn wants_userinfo(&self) -> bool {
-        let needs = &self.0;
-        (needs.own.is_some() && needs.in_userinfo)
-            || needs.added.iter().any(|it| it.in_userinfo)
-            || needs.credentials().any(|(_, in_userinfo)| in_userinfo)
-    }
-
     /// Finds requirements that nothing can meet, such as an empty list of trust frameworks. Those
-    /// refuse every answer.
+    /// refuse every answer, and no layer can be made of them.
     pub fn validate(&self) -> Result<(), ConfigError> {
         self.parsed().map(drop).map_err(Clone::clone)
+    }
+
+    /// For a layer that is made without a `Result`. Like a router that is given a bad path, it
+    /// stops the start, which is better than failing each request.
+    #[track_caller]
+    pub(super) fn assert_valid(&self) {
+        if let Err(cause) = self.validate() {
+            panic!("a layer cannot be made, since {cause}");
+        }
     }
 
     /// The sets of verified claims, one request element each.

@@ -43,17 +43,12 @@ impl Verifier {
         identity: &Identity,
         attachment: &ExternalAttachment,
     ) -> Result<FetchedAttachment, VerifyError> {
-        let holds = |element: &&VerifiedElement| {
-            element.external_attachments().any(|own| own == attachment)
+        let mut elements = identity.verified_elements().iter();
+        let holder = elements.find(|it| it.external_attachments().any(|own| own == attachment));
+        let Some(element) = holder else {
+            let message = "the attachment is not part of this identity's verified claims";
+            return Err(VerifyError::new(ErrorKind::Misconfigured, message));
         };
-        let element = identity
-            .verified_elements()
-            .iter()
-            .find(holds)
-            .ok_or_else(|| {
-                let message = "the attachment is not part of this identity's verified claims";
-                VerifyError::new(ErrorKind::Misconfigured, message)
-            })?;
         let (algorithm, expected) = read_digest(attachment.digest())?;
         let now = since_epoch(self.clock().now()).saturating_sub(self.leeway());
         let exp = attachment.exp().and_then(|exp| exp.as_f64());

@@ -41,31 +41,12 @@ impl Verifier {
         let credentials = match labelled_kind(content, label)? {
             Kind::Credential => {
                 let credential = self.bare_credential(content, options, carrier).await?;
-                credential.check_issuers_audience(Challenge::new(carrier.audience, ""))?;
+                credential.check_issuers_audience(carrier.audience)?;
                 vec![credential]
             }
             Kind::Presentation => {
-                let nonce = carrier
-                    .nonce
-                    .filter(|nonce| !nonce.is_empty())
-                    .ok_or_else(|| {
-                        let message = "the token has no nonce that a presentation could answer";
-                        VerifyError::new(ErrorKind::WrongNonce, message)
-                    })?;
-                let challenge = Challenge::new(carrier.audience, nonce);
-                let presentation = self
-                    .verify_presentation(content, challenge, options)
-                    .await?;
-                // Whoever picks the nonce could pick that of a presentation that they have seen.
-                let is_anothers = carrier
-                    .holder_key
-                    .is_some_and(|key| key != presentation.holder_key());
-                if is_anothers && !carrier.nonce_is_ours {
-                    let message =
-                        "its signer did not sign the token, and no nonce of ours ties the two";
-                    return Err(VerifyError::new(ErrorKind::WrongHolder, message));
-                }
-                presentation.credentials().to_vec()
+                self.presented_credentials(content, options, carrier)
+                    .await?
             }
         };
         if !(types.iter()).all(|name| credentials.iter().any(|it| it.has_type(name))) {
@@ -82,25 +63,50 @@ impl Verifier {
         carrier: &Carrier<'_>,
     ) -> Result<Credential, VerifyError> {
         if let Some(key) = carrier.holder_key {
-            match self
+            let own = self
                 .verify_credential(content, options.holder_key(key))
-                .await
-            {
-                Err(error)
-                    if error.kind() == ErrorKind::WrongHolder && self.sources().allows_bearer => {}
-                outcome => return outcome,
+                .await;
+            let is_anothers = own
+                .as_ref()
+                .is_err_and(|it| it.kind() == ErrorKind::WrongHolder);
+            if !(is_anothers && self.sources().allows_bearer) {
+                return own;
             }
         }
         self.verify_credential(content, options).await
+    }
+
+    async fn presented_credentials(
+        &self,
+        content: &str,
+        options: CredentialOptions<'_>,
+        carrier: &Carrier<'_>,
+    ) -> Result<Vec<Credential>, VerifyError> {
+        let Some(nonce) = carrier.nonce.filter(|nonce| !nonce.is_empty()) else {
+            let message = "the token has no nonce that a presentation could answer";
+            return Err(VerifyError::new(ErrorKind::WrongNonce, message));
+        };
+        let challenge = Challenge::new(carrier.audience, nonce);
+        let presentation = self
+            .verify_presentation(content, challenge, options)
+            .await?;
+        // Whoever picks the nonce could pick that of a presentation that they have seen.
+        let signer = presentation.holder_key();
+        if carrier.holder_key.is_some_and(|key| key != signer) && !carrier.nonce_is_ours {
+            let message = "its signer did not sign the token, and no nonce of ours ties the two";
+            return Err(VerifyError::new(ErrorKind::WrongHolder, message));
+        }
+        Ok(presentation.credentials().to_vec())
     }
 }
 
 /// The `value` of an endpoint's `{format, value}`. `None` if the content is bare.
 fn unwrap(content: &str, label: SourceFormat) -> Result<Option<String>, VerifyError> {
     let wrapper = Object::parse(content.as_bytes()).filter(|object| !object.has("@context"));
-    let Some((wrapper, value)) =
-        wrapper.and_then(|mut it| it.remove("value").map(|value| (it, value)))
-    else {
+    let Some(mut wrapper) = wrapper else {
+        return Ok(None);
+    };
+    let Some(value) = wrapper.remove("value") else {
         return Ok(None);
     };
     if wrapper.has("format") && wrapper.get("format") != Some(label) {
@@ -134,11 +140,8 @@ fn supplied(credentials: &[Credential], reference: &Reference) -> Sourced {
         let mut claims: Map<String, Value> = credential.claims().unwrap_or_default();
         claims.retain(|name, _| assigned.claims.contains(name));
         let claims = json::to_string(&claims);
-        (sourced.claims).extend(SourcedClaims::new(
-            credential.issuer(),
-            reference.source(),
-            claims,
-        ));
+        let claims = SourcedClaims::new(credential.issuer(), reference.source(), claims);
+        sourced.claims.extend(claims);
         sourced.credentials.push(credential);
     }
     sourced

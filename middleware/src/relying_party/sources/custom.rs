@@ -122,7 +122,10 @@ impl Verifier {
         let answer = tokio::time::timeout(limit, resolver.resolve(source)).await;
         let answer = answer.map_err(|_| failed(&format!("ran into the limit of {limit:?}")))?;
         // The application's own message may quote what it was reading.
-        let answer = answer.map_err(|error| error.downcast().map_or(failed("failed"), |own| *own));
+        let answer = answer.map_err(|error| match error.downcast::<VerifyError>() {
+            Ok(ours) => *ours,
+            Err(_) => failed("failed"),
+        });
         let Some(mut claims) = answer? else {
             return Ok(None);
         };

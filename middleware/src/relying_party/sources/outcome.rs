@@ -109,15 +109,12 @@ impl Unresolved {
         })
     }
 
-    /// Whether it might have supplied what is lacking: a credential, or else verified claims.
-    pub(in crate::relying_party) fn might_have_supplied(&self, credential: bool) -> bool {
-        let own = &self.0;
-        let named = if credential {
-            own.credentials
-        } else {
-            own.verified_claims
-        };
-        named || own.kind == ErrorKind::TooManySources
+    pub(in crate::relying_party) fn might_hold_verified_claims(&self) -> bool {
+        self.0.verified_claims || self.0.kind == ErrorKind::TooManySources
+    }
+
+    pub(in crate::relying_party) fn might_hold_credential(&self) -> bool {
+        self.0.credentials || self.0.kind == ErrorKind::TooManySources
     }
 }
 

@@ -9,7 +9,7 @@ use serde_json::Value;
 use url::Url;
 
 use super::index::{Location, Reference};
-use crate::fetch::FetchError;
+use crate::fetch::{FetchError, without_bom};
 use crate::relying_party::{ErrorKind, Verifier, VerifyError};
 
 const SOURCE_TYPES: &str = "application/jwt, application/ld+json, application/json, */*;q=0.1";
@@ -29,9 +29,9 @@ impl Verifier {
             } => (endpoint, access_token),
         };
         let answer = self.get(endpoint, access_token, SOURCE_TYPES).await?;
-        let text = std::str::from_utf8(answer.body())
+        let text = std::str::from_utf8(without_bom(answer.body()))
             .map_err(|_| VerifyError::new(ErrorKind::Malformed, "its answer is not UTF-8"))?;
-        Ok(text.trim_start_matches('\u{feff}').trim().to_owned().into())
+        Ok(text.trim().to_owned().into())
     }
 
     /// A GET of an address that a token named. The fetcher insists on https.

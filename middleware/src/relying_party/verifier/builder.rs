@@ -22,7 +22,7 @@ pub struct VerifierBuilder {
     client: Option<Arc<dyn HttpClient>>,
     clock: Arc<dyn Clock>,
     leeway: Duration,
-    max_token: usize,
+    max_token_bytes: usize,
     remembered: usize,
     pub(in crate::relying_party) credentials: credentials::Settings,
     pub(in crate::relying_party) sources: SourcePolicy,
@@ -39,7 +39,7 @@ impl Default for VerifierBuilder {
             client: None,
             clock: Arc::new(SystemClock),
             leeway: Duration::from_secs(60),
-            max_token: 16 << 20,
+            max_token_bytes: 16 << 20,
             remembered: 2048,
             credentials: credentials::Settings::default(),
             sources: SourcePolicy::default(),
@@ -75,7 +75,7 @@ impl VerifierBuilder {
 
     /// The size of the largest token, in bytes. 16 MiB by default, since scans may be attached.
     pub fn max_token_bytes(mut self, bytes: usize) -> Self {
-        self.max_token = bytes;
+        self.max_token_bytes = bytes;
         self
     }
 
@@ -136,14 +136,8 @@ impl VerifierBuilder {
                 return Err(ConfigError::new(message));
             }
         }
-        let discovery = Discovery::new(fetcher, self.cache, self.clock.clone())?;
-        let credentials = (self.credentials).build(
-            &discovery,
-            self.cache,
-            &self.clock,
-            self.leeway,
-            self.max_token,
-        )?;
+        let discovery = Discovery::new(fetcher.clone(), self.cache, self.clock.clone())?;
+        let credentials = self.credentials.build(&fetcher, self.cache, &self.clock)?;
         Ok(Verifier(Arc::new(Inner {
             issuers,
             audiences: self.audiences,
@@ -151,7 +145,7 @@ impl VerifierBuilder {
             credentials,
             clock: self.clock,
             leeway: self.leeway,
-            max_token: self.max_token,
+            max_token_bytes: self.max_token_bytes,
             seen: Seen::new(self.remembered),
             sources: self.sources,
         })))

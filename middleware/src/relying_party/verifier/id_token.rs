@@ -1,4 +1,4 @@
-//! OpenID Connect Core, section 3.1.3.7.
+//! OpenID Connect Core, sections 3.1.3.7 and 3.1.3.8.
 
 use std::fmt;
 use std::time::SystemTime;
@@ -7,7 +7,8 @@ use super::Verifier;
 use super::kind::Kind;
 use super::signed::{Demand, Signed};
 use crate::assurance::VerifiedClaimsRequest;
-use crate::jose::secret;
+use crate::jose::{Jws, half_hash, secret};
+use crate::relying_party::payload::Payload;
 use crate::relying_party::{ErrorKind, Identity, Requirements, VerifyError};
 
 /// What one ID token must be bound to.
@@ -17,6 +18,7 @@ pub struct IdTokenOptions<'a> {
     issuer: Option<&'a str>,
     audience: Option<&'a str>,
     pub(super) nonce: Option<&'a str>,
+    access_token: Option<&'a str>,
     pub(super) demand: Demand<'a>,
 }
 
@@ -41,6 +43,12 @@ impl<'a> IdTokenOptions<'a> {
     /// The nonce of the request that the token answers.
     pub fn nonce(mut self, nonce: &'a str) -> Self {
         self.nonce = Some(nonce);
+        self
+    }
+
+    /// The access token that came with it. If the ID token has an `at_hash`, it must be this one's.
+    pub fn access_token(mut self, token: &'a str) -> Self {
+        self.access_token = Some(token);
         self
     }
 
@@ -69,13 +77,14 @@ impl Verifier {
     ) -> Result<Identity, VerifyError> {
         let signed = self.signed(token, Kind::IdToken).await?;
         let now = self.0.clock.now();
-        let audience = self.check_binding(&signed, &options, now)?;
+        let audience = self.check_binding(token, &signed, &options, now)?;
         self.complete(&signed, audience, options.demand, now).await
     }
 
     /// Returns the audience that it is for.
     pub(super) fn check_binding<'a>(
         &self,
+        token: &str,
         signed: &'a Signed,
         options: &IdTokenOptions<'a>,
         now: SystemTime,
@@ -91,7 +100,31 @@ impl Verifier {
             let message = "the token does not have the nonce of the request";
             return Err(VerifyError::new(ErrorKind::WrongNonce, message));
         }
+        if let Some(access_token) = options.access_token {
+            check_at_hash(token, access_token)?;
+        }
         Ok(audience)
+    }
+}
+
+/// Only a login has an access token to compare, so the ID token is parsed again here rather than
+/// every remembered token keeping its algorithm.
+fn check_at_hash(id_token: &str, access_token: &str) -> Result<(), VerifyError> {
+    let jws = Jws::parse(id_token).map_err(VerifyError::jws)?;
+    let payload = Payload::parse(jws.payload())?;
+    if payload
+        .get("at_hash")
+        .is_none_or(|json| json.get() == "null")
+    {
+        return Ok(());
+    }
+    match payload.text("at_hash") {
+        // Some providers pad it.
+        Some(hash) if hash.trim_end_matches('=') == half_hash(jws.alg, access_token) => Ok(()),
+        _ => {
+            let message = "the token's at_hash is not that of the access token";
+            Err(VerifyError::new(ErrorKind::WrongAccessToken, message))
+        }
     }
 }
 

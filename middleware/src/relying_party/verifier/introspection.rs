@@ -29,26 +29,21 @@ impl Verifier {
         self.check_size(token)?;
         let answer = self.ask_about(token, server).await?;
         let payload = Payload::parse(&answer).map_err(|_| unusable("is not a JSON object"))?;
-        match payload.get("active").map(|active| active.get()) {
-            Some("true") => {}
-            Some("false") => {
-                let message = "the issuer says that the token is not active";
-                return Err(VerifyError::new(ErrorKind::Inactive, message));
-            }
-            _ => return Err(unusable("does not say whether the token is active")),
-        }
+        check_active(&payload)?;
 
         let (claims, now) = (payload.registered()?, self.0.clock.now());
         kind::expect_introspected_access(&payload, claims.aud.is_some())?;
         if (claims.iss.as_deref()).is_some_and(|iss| iss != issuer.id) {
             return Err(VerifyError::claim(ClaimFault::WrongIssuer));
         }
-        let listed = issuer.audiences.iter().map(String::as_str);
-        let audience = (options.audience.into_iter())
-            .chain(listed.filter(|_| options.audience.is_none()))
-            .chain([server.client_id()])
-            .find(|own| claims.aud.as_ref().is_none_or(|named| named.contains(own)))
-            .ok_or_else(|| VerifyError::claim(ClaimFault::WrongAudience))?;
+        let mut ours = match options.audience {
+            Some(given) => vec![given],
+            None => issuer.audiences.iter().map(String::as_str).collect(),
+        };
+        ours.push(server.client_id());
+        let is_named = |own: &&str| claims.aud.as_ref().is_none_or(|named| named.contains(own));
+        let audience = ours.into_iter().find(is_named);
+        let audience = audience.ok_or_else(|| VerifyError::claim(ClaimFault::WrongAudience))?;
         (claims.check_times(now, self.0.leeway)).map_err(VerifyError::claim)?;
         let subject = (claims.sub.as_deref().filter(|sub| !sub.is_empty()))
             .ok_or_else(|| VerifyError::claim(ClaimFault::Missing("sub")))?;
@@ -97,6 +92,17 @@ impl Verifier {
             }
             other => Err(unreachable(FetchError::Status(other.as_u16()))),
         }
+    }
+}
+
+fn check_active(answer: &Payload<'_>) -> Result<(), VerifyError> {
+    match answer.get("active").map(|active| active.get()) {
+        Some("true") => Ok(()),
+        Some("false") => {
+            let message = "the issuer says that the token is not active";
+            Err(VerifyError::new(ErrorKind::Inactive, message))
+        }
+        _ => Err(unusable("does not say whether the token is active")),
     }
 }
 

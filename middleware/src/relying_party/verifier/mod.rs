@@ -4,6 +4,7 @@ mod access_token;
 mod builder;
 mod id_token;
 mod introspection;
+mod keys;
 pub(super) mod kind;
 mod seen;
 mod self_issued;
@@ -26,7 +27,7 @@ use super::trust::Role;
 use super::{ErrorKind, Identity, SavedIdentity, TrustedIssuer, VerifyError};
 use crate::Clock;
 use crate::fetch::{Discovery, Fetcher, Metadata};
-use crate::jose::{ClaimFault, Jws, JwsError, KeySet};
+use crate::jose::{ClaimFault, Jws};
 
 /// Verifies tokens from the issuers that the application lists. Clones share their caches.
 ///
@@ -56,7 +57,7 @@ struct Inner {
     credentials: credentials::Context,
     clock: Arc<dyn Clock>,
     leeway: Duration,
-    max_token: usize,
+    max_token_bytes: usize,
     seen: seen::Seen<signed::Signed>,
     sources: SourcePolicy,
 }
@@ -148,46 +149,14 @@ impl Verifier {
     }
 
     pub(super) fn check_size(&self, token: &str) -> Result<(), VerifyError> {
-        if token.len() > self.0.max_token {
-            let message = format!("the token is over the limit of {} bytes", self.0.max_token);
+        if token.len() > self.0.max_token_bytes {
+            let message = format!(
+                "the token is over the limit of {} bytes",
+                self.0.max_token_bytes
+            );
             return Err(VerifyError::new(ErrorKind::TooLarge, message));
         }
         Ok(())
-    }
-
-    /// The issuer's present keys, if they can be had without waiting.
-    fn keys_at_hand(&self, issuer: &TrustedIssuer) -> Option<Arc<KeySet>> {
-        (issuer.keys.clone()).or_else(|| self.0.discovery.fresh_keys(&issuer.id))
-    }
-
-    /// Returns the key set that holds the signer's key.
-    pub(super) async fn check_signature(
-        &self,
-        jws: &Jws<'_>,
-        issuer: &TrustedIssuer,
-    ) -> Result<Arc<KeySet>, VerifyError> {
-        let discovery = &self.0.discovery;
-        // Fetching is boxed to keep this future small for the requests that need none.
-        let keys = match self.keys_at_hand(issuer) {
-            Some(keys) => keys,
-            None => {
-                (Box::pin(discovery.keys(&issuer.id)).await).map_err(VerifyError::unreachable)?
-            }
-        };
-        let fault = match jws.verify(&keys) {
-            Ok(_) => return Ok(keys),
-            Err(fault) if issuer.keys.is_some() => return Err(VerifyError::jws(fault)),
-            Err(fault) => fault,
-        };
-        // A wrong signature may mean rotation too: some issuers send no kid, or reuse one.
-        match Box::pin(discovery.newer_keys(&issuer.id, &keys)).await {
-            Ok(newer) if !Arc::ptr_eq(&newer, &keys) => {
-                jws.verify(&newer).map_err(VerifyError::jws)?;
-                Ok(newer)
-            }
-            Err(cause) if fault == JwsError::UnknownKey => Err(VerifyError::unreachable(cause)),
-            _ => Err(VerifyError::jws(fault)),
-        }
     }
 }
 

@@ -15,8 +15,8 @@ use crate::relying_party::{ErrorKind, Identity, Source, TrustedIssuer, VerifyErr
 
 /// The `iss` of a self-issued token.
 pub(crate) const SELF_ISSUED: &str = "https://self-issued.me";
-/// RFC 9278.
 const MAX_OWN_CLAIMS: usize = 16 << 10;
+/// RFC 9278.
 const THUMBPRINT_URI: &str = "urn:ietf:params:oauth:jwk-thumbprint:sha-256:";
 
 impl Verifier {
@@ -37,26 +37,11 @@ impl Verifier {
         Kind::IdToken.expect(&jws.header, &payload)?;
         let registered = payload.registered()?;
         let (iss, sub) = (registered.iss.as_deref(), registered.sub.as_deref());
-        let iss = iss
-            .filter(|iss| is_self_issued(iss, sub, &payload))
-            .ok_or_else(|| {
-                let message =
-                    format!("the token is not self-issued: its iss must be {SELF_ISSUED}");
-                VerifyError::new(ErrorKind::UntrustedIssuer, message)
-            })?;
-        // Anyone can sign one, and a session would keep these.
-        let own = payload
-            .members()
-            .filter(|(name, _)| *name != "_claim_sources");
-        if own
-            .map(|(name, value)| name.len() + value.get().len())
-            .sum::<usize>()
-            > MAX_OWN_CLAIMS
-        {
-            let message =
-                format!("the token's own claims are over the limit of {MAX_OWN_CLAIMS} bytes");
-            return Err(VerifyError::new(ErrorKind::TooLarge, message));
-        }
+        let Some(iss) = iss.filter(|iss| is_self_issued(iss, sub, &payload)) else {
+            let message = format!("the token is not self-issued: its iss must be {SELF_ISSUED}");
+            return Err(VerifyError::new(ErrorKind::UntrustedIssuer, message));
+        };
+        check_own_size(&payload)?;
         let subject = sub.ok_or_else(|| VerifyError::claim(ClaimFault::Missing("sub")))?;
         let key = self.subject_key(&jws, subject, &payload).await?;
 
@@ -74,7 +59,7 @@ impl Verifier {
             registered,
         };
         let now = self.0.clock.now();
-        let audience = self.check_binding(&signed, &options, now)?;
+        let audience = self.check_binding(token, &signed, &options, now)?;
         self.complete(&signed, audience, options.demand, now).await
     }
 
@@ -127,4 +112,18 @@ pub(crate) fn is_self_issuer(iss: &str) -> bool {
 fn is_self_issued(iss: &str, sub: Option<&str>, payload: &Payload<'_>) -> bool {
     is_self_issuer(iss)
         || (Some(iss) == sub && (did::is_did(iss) || payload.get("sub_jwk").is_some()))
+}
+
+/// Anyone can sign such a token, and a session would keep its claims.
+fn check_own_size(payload: &Payload<'_>) -> Result<(), VerifyError> {
+    let own = payload
+        .members()
+        .filter(|(name, _)| *name != "_claim_sources");
+    let bytes: usize = own.map(|(name, json)| name.len() + json.get().len()).sum();
+    if bytes > MAX_OWN_CLAIMS {
+        let message =
+            format!("the token's own claims are over the limit of {MAX_OWN_CLAIMS} bytes");
+        return Err(VerifyError::new(ErrorKind::TooLarge, message));
+    }
+    Ok(())
 }
