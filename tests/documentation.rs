@@ -27,3 +27,15 @@ struct CustodianGuide;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/issuing.md")]
 struct IssuingGuide;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/relying-party.md")]
+struct RelyingPartyGuide;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/storage.md")]
+struct StorageGuide;
+
+#[cfg(doctest)]
+#[doc = include_str!("../middleware/README.md")]
+struct CrateReadme;

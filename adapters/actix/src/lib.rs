@@ -1,5 +1,4 @@
-//! actix-web middleware and extractors for claimlayer.
-
+#![doc = include_str!("../README.md")]
 #![cfg_attr(
     not(any(feature = "provider", feature = "relying-party")),
     allow(dead_code)

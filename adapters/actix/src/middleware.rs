@@ -1,3 +1,4 @@
+use std::fmt;
 use std::future::{Ready, ready};
 use std::pin::Pin;
 use std::rc::Rc;
@@ -18,6 +19,7 @@ type Outcome<B> = Result<ServiceResponse<EitherBody<B>>, Error>;
 
 /// One of claimlayer's middlewares, for `wrap`.
 #[derive(Clone)]
+#[must_use]
 pub struct Middleware<M> {
     logic: M,
     carry: Carry,
@@ -206,4 +208,22 @@ async fn read_body(body: impl MessageBody, limit: usize) -> Read {
     let read = body::to_bytes_limited(body, limit).await;
     read.map_err(|_| BodyError::TooLarge(limit))?
         .map_err(|_| BodyError::Broken)
+}
+
+impl<M> fmt::Debug for Middleware<M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Middleware").finish_non_exhaustive()
+    }
+}
+
+impl<M, S> fmt::Debug for MiddlewareService<M, S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("MiddlewareService").finish_non_exhaustive()
+    }
+}
+
+impl<M, F, B> fmt::Debug for MiddlewareFuture<M, F, B> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("MiddlewareFuture").finish_non_exhaustive()
+    }
 }

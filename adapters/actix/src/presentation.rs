@@ -16,16 +16,22 @@ use crate::{Middleware, Optional, Rejection};
 /// Build the layer outside the closure of `HttpServer::new`, so that the workers share nonces.
 ///
 /// ```
-/// use actix_web::{App, web};
+/// use actix_web::{App, test, web};
 /// use claimlayer::relying_party::Verifier;
 /// use claimlayer_actix::Presentation;
 ///
+/// # actix_web::rt::System::new().block_on(async {
 /// let verifier = Verifier::builder().trust("https://id.example").build()?;
 /// let layer = verifier.presentation("https://shop.example").build()?;
 /// let app = App::new()
-///     .route("/", web::get().to(async |shown: Presentation| shown.credentials().len().to_string()))
+///     .route("/", web::to(async |shown: Presentation| shown.credentials().len().to_string()))
 ///     .wrap(claimlayer_actix::presentation(layer));
+///
+/// let app = test::init_service(app).await;
+/// let stranger = test::TestRequest::get().to_request();
+/// assert_eq!(test::call_service(&app, stranger).await.status(), 401);
 /// # Ok::<(), claimlayer::ConfigError>(())
+/// # }).unwrap();
 /// ```
 pub fn presentation(layer: PresentationLayer) -> Middleware<PresentationGuard> {
     Middleware::new(layer.into_middleware(), CARRY_PRESENTATION)

@@ -16,15 +16,21 @@ use crate::{Middleware, translate};
 /// The bearer layer, for `wrap`.
 ///
 /// ```
-/// use actix_web::{App, web};
+/// use actix_web::{App, test, web};
 /// use claimlayer::relying_party::Verifier;
 /// use claimlayer_actix::Identity;
 ///
+/// # actix_web::rt::System::new().block_on(async {
 /// let verifier = Verifier::builder().trust("https://id.example").audience("shop").build()?;
 /// let app = App::new()
-///     .route("/", web::get().to(async |who: Identity| who.subject().to_owned()))
+///     .route("/", web::to(async |who: Identity| who.subject().to_owned()))
 ///     .wrap(claimlayer_actix::bearer(verifier.bearer().build()?));
+///
+/// let app = test::init_service(app).await;
+/// let stranger = test::TestRequest::get().to_request();
+/// assert_eq!(test::call_service(&app, stranger).await.status(), 401);
 /// # Ok::<(), claimlayer::ConfigError>(())
+/// # }).unwrap();
 /// ```
 pub fn bearer(layer: BearerLayer) -> Middleware<BearerGuard> {
     Middleware::new(layer.into_middleware(), CARRY_IDENTITY)
@@ -35,17 +41,23 @@ pub fn bearer(layer: BearerLayer) -> Middleware<BearerGuard> {
 /// Build the `Login` outside the closure of `HttpServer::new`, so that the workers share sessions.
 ///
 /// ```
-/// use actix_web::{App, web};
+/// use actix_web::{App, test, web};
 /// use claimlayer::relying_party::{Login, Registration, Requirements};
 /// use claimlayer_actix::Identity;
 ///
+/// # actix_web::rt::System::new().block_on(async {
 /// let login = Login::builder("https://shop.example/callback")
 ///     .register(Registration::new("https://id.example", "shop").client_secret_basic("secret"))
 ///     .build()?;
 /// let app = App::new()
-///     .route("/", web::get().to(async |who: Identity| who.subject().to_owned()))
+///     .route("/", web::to(async |who: Identity| who.subject().to_owned()))
 ///     .wrap(claimlayer_actix::login(login.require(Requirements::new())));
+///
+/// let app = test::init_service(app).await;
+/// let stranger = test::TestRequest::post().to_request();
+/// assert_eq!(test::call_service(&app, stranger).await.status(), 401);
 /// # Ok::<(), claimlayer::ConfigError>(())
+/// # }).unwrap();
 /// ```
 pub fn login(layer: LoginLayer) -> Middleware<LoginGuard> {
     Middleware::new(layer.into_middleware(), CARRY_IDENTITY)

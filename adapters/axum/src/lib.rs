@@ -1,27 +1,4 @@
-//! axum extractors for what claimlayer's bearer and login layers have verified.
-//!
-//! ```
-//! use axum::{Router, routing::get};
-//! use claimlayer::relying_party::{Requirements, Verifier};
-//! use claimlayer_axum::Verified;
-//!
-//! #[derive(serde::Deserialize)]
-//! struct Person {
-//!     given_name: String,
-//! }
-//!
-//! async fn greet(person: Verified<Person>) -> String {
-//!     format!("{} by {}", person.claims().given_name, person.issuer())
-//! }
-//!
-//! let verifier = Verifier::builder().trust("https://id.example").audience("shop").build()?;
-//! let needs = Requirements::new().trust_framework("eidas").claims(["given_name"]);
-//! let layer = verifier.bearer().require(needs).build()?;
-//! let app: Router = Router::new().route("/", get(greet)).layer(layer);
-//! # Ok::<(), claimlayer::ConfigError>(())
-//! ```
-//!
-//! In an `Option`, an extractor is `None` for what is absent and still rejects what is invalid.
+#![doc = include_str!("../README.md")]
 
 mod presentation;
 
@@ -37,6 +14,29 @@ pub use presentation::{Presentation, Presented};
 use serde::de::DeserializeOwned;
 
 /// Extracts the verified claims that met the layer's requirements, read into `T`.
+///
+/// ```
+/// use axum::{Router, body::Body, routing::get};
+/// use claimlayer::relying_party::TestPerson;
+/// use claimlayer_axum::Verified;
+/// # use tower::Service;
+///
+/// #[derive(serde::Deserialize)]
+/// struct Person {
+///     given_name: String,
+/// }
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), claimlayer::BoxError> {
+/// let greet = async |person: Verified<Person>| person.claims().given_name.clone();
+/// let alice = TestPerson::new("alice").verified_claim("given_name", "Alice");
+/// let mut app = Router::new().route("/", get(greet)).layer(alice.layer());
+///
+/// let response = app.call(http::Request::new(Body::empty())).await?;
+/// assert_eq!(axum::body::to_bytes(response.into_body(), 100).await?, "Alice");
+/// # Ok(())
+/// # }
+/// ```
 #[derive(Clone, Debug)]
 pub struct Verified<T>(pub relying_party::Verified<T>);
 

@@ -1,15 +1,4 @@
-//! A durable claimlayer store: SQLite for one machine, PostgreSQL for several replicas.
-//!
-//! ```no_run
-//! use claimlayer_sql::SqlStore;
-//!
-//! # async fn start() -> Result<(), claimlayer_sql::SqlError> {
-//! let store = SqlStore::connect("sqlite://claimlayer.db").await?;
-//! # Ok(()) }
-//! ```
-//!
-//! Pass the store to a builder's `store` method. It makes and upgrades its own tables, and
-//! deletes expired rows in the background.
+#![doc = include_str!("../README.md")]
 
 mod builder;
 mod database;

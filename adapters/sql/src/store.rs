@@ -20,6 +20,21 @@ const MAX_LIFETIME_MILLIS: i64 = 1 << 50;
 /// A [`Store`] in SQLite or PostgreSQL. Clones share their connections.
 ///
 /// A write is on disk when it returns.
+///
+/// ```
+/// use claimlayer::store::Store;
+/// use claimlayer_sql::SqlStore;
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), claimlayer::BoxError> {
+/// let folder = tempfile::tempdir()?;
+/// let store = SqlStore::connect(&format!("sqlite://{}/state.db", folder.path().display())).await?;
+/// store.check().await?;
+/// assert!(store.is_durable());
+/// # store.close().await;
+/// # Ok(())
+/// # }
+/// ```
 #[derive(Clone)]
 pub struct SqlStore(Arc<Inner>);
 

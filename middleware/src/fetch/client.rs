@@ -15,15 +15,16 @@ use crate::ConfigError;
 /// Sends one request, in place of the built-in client.
 ///
 /// The URL has passed the [`FetchPolicy`], and the caller handles redirects and the time-out. Only
-/// the client sees what a name resolves to, so it should ask [`FetchPolicy::permits`].
+/// the client sees what a name resolves to, so it should ask [`FetchPolicy::permits`], and fail
+/// with [`FetchError::Refused`] if that says no.
 #[async_trait]
 pub trait HttpClient: Send + Sync + 'static {
     /// Returns the answer, whatever its status, without following a redirect. Stops reading with
-    /// [`FetchError::TooLarge`] after `max_body_bytes` bytes.
+    /// [`FetchError::TooLarge`] after `max_bytes` bytes.
     async fn send(
         &self,
         request: Request<Bytes>,
-        max_body_bytes: usize,
+        max_bytes: usize,
     ) -> Result<Response<Bytes>, FetchError>;
 }
 
@@ -101,18 +102,18 @@ impl HttpClient for GuardedClient {
     async fn send(
         &self,
         request: Request<Bytes>,
-        max_body_bytes: usize,
+        max_bytes: usize,
     ) -> Result<Response<Bytes>, FetchError> {
         let request = reqwest::Request::try_from(request).map_err(cause)?;
         let client = self.client(self.resolver.policy.is_own(request.url()))?;
         let mut answer = client.execute(request).await.map_err(cause)?;
-        if (answer.content_length()).is_some_and(|length| length > max_body_bytes as u64) {
-            return Err(FetchError::TooLarge(max_body_bytes));
+        if (answer.content_length()).is_some_and(|length| length > max_bytes as u64) {
+            return Err(FetchError::TooLarge(max_bytes));
         }
         let mut body = BytesMut::new();
         while let Some(chunk) = answer.chunk().await.map_err(cause)? {
-            if chunk.len() > max_body_bytes - body.len() {
-                return Err(FetchError::TooLarge(max_body_bytes));
+            if chunk.len() > max_bytes - body.len() {
+                return Err(FetchError::TooLarge(max_bytes));
             }
             body.extend_from_slice(&chunk);
         }

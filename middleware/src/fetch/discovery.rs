@@ -42,7 +42,7 @@ impl Discovery {
         policy: CachePolicy,
         clock: Arc<dyn Clock>,
     ) -> Result<Self, ConfigError> {
-        policy.validate(fetcher.policy().max_body_bytes)?;
+        policy.validate(fetcher.policy().max_document_bytes)?;
         Ok(Self(Arc::new(Inner {
             fetcher,
             metadata: Cache::new(policy, clock.clone()),

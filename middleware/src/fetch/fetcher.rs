@@ -65,17 +65,20 @@ impl Fetcher {
     }
 
     async fn follow(&self, mut request: Request<Bytes>) -> Result<Response<Bytes>, FetchError> {
-        let (max_body_bytes, max_redirects) =
-            (self.policy.max_body_bytes, self.policy.max_redirects);
+        let (max_document_bytes, max_redirects) =
+            (self.policy.max_document_bytes, self.policy.max_redirects);
         let mut url = parse(&request.uri().to_string())?;
         for _ in 0..=max_redirects {
             self.policy.check_url(&url)?;
             // The client gets the spelling that was checked, not one that it might read otherwise.
             url.set_fragment(None);
             *request.uri_mut() = url.as_str().parse().map_err(not_a_url)?;
-            let response = self.client.send(request.clone(), max_body_bytes).await?;
-            if response.body().len() > max_body_bytes {
-                return Err(FetchError::TooLarge(max_body_bytes));
+            let response = self
+                .client
+                .send(request.clone(), max_document_bytes)
+                .await?;
+            if response.body().len() > max_document_bytes {
+                return Err(FetchError::TooLarge(max_document_bytes));
             }
             let Some(location) = redirect(&response).filter(|_| request.method() == Method::GET)
             else {

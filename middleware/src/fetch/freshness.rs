@@ -5,6 +5,16 @@ use http::{HeaderMap, header};
 use crate::{ConfigError, web};
 
 /// How long fetched documents and keys are kept.
+///
+/// ```
+/// use claimlayer::{fetch::CachePolicy, relying_party::Verifier};
+/// use std::time::Duration;
+///
+/// let strict = CachePolicy::new()
+///     .lifetime(Duration::ZERO, Duration::from_secs(300))
+///     .stale_lifetime(Duration::ZERO);
+/// assert!(Verifier::builder().trust("https://id.example").cache_policy(strict).build().is_ok());
+/// ```
 #[derive(Clone, Copy, Debug)]
 #[must_use]
 pub struct CachePolicy {
@@ -63,22 +73,23 @@ impl CachePolicy {
         self
     }
 
-    /// The size of each cache, in bytes of fetched documents. 32 MiB by default.
+    /// The size of each cache, in bytes of fetched documents. 32 MiB by default. It must be more
+    /// than the fetch policy's [`max_document_bytes`](super::FetchPolicy::max_document_bytes).
     pub fn max_bytes(mut self, bytes: usize) -> Self {
         self.max_bytes = bytes;
         self
     }
 
-    pub(super) fn validate(&self, max_body_bytes: usize) -> Result<(), ConfigError> {
+    pub(super) fn validate(&self, max_document_bytes: usize) -> Result<(), ConfigError> {
         if self.shortest > self.longest {
             return Err(ConfigError::new(
                 "the cache policy's shortest lifetime is longer than its longest",
             ));
         }
         // A document that does not fit would be fetched again for every request.
-        if self.max_bytes <= max_body_bytes {
+        if self.max_bytes <= max_document_bytes {
             return Err(ConfigError::new(
-                "the cache policy's max_bytes must be more than the fetch policy's max_body_bytes",
+                "the cache policy's max_bytes must be more than the fetch policy's max_document_bytes",
             ));
         }
         Ok(())

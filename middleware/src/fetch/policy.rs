@@ -21,7 +21,7 @@ pub struct FetchPolicy {
     pub(super) root_certificates: Vec<Vec<u8>>,
     pub(crate) timeout: Duration,
     pub(super) max_redirects: usize,
-    pub(crate) max_body_bytes: usize,
+    pub(crate) max_document_bytes: usize,
 }
 
 impl Default for FetchPolicy {
@@ -33,7 +33,7 @@ impl Default for FetchPolicy {
             root_certificates: Vec::new(),
             timeout: Duration::from_secs(5),
             max_redirects: 3,
-            max_body_bytes: 16 << 20,
+            max_document_bytes: 16 << 20,
         }
     }
 }
@@ -63,21 +63,21 @@ impl FetchPolicy {
         self
     }
 
-    /// The time for one fetch, with its redirects and its body.
+    /// The time for one fetch, with its redirects and its body. Five seconds by default.
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.timeout = timeout;
         self
     }
 
-    /// How many redirects one fetch may follow.
+    /// How many redirects one fetch may follow. Three by default.
     pub fn max_redirects(mut self, count: usize) -> Self {
         self.max_redirects = count;
         self
     }
 
-    /// The size of the largest answer, in bytes.
-    pub fn max_body_bytes(mut self, bytes: usize) -> Self {
-        self.max_body_bytes = bytes;
+    /// The size of the largest answer. 16 MiB by default, since scans may be attached.
+    pub fn max_document_bytes(mut self, bytes: usize) -> Self {
+        self.max_document_bytes = bytes;
         self
     }
 
@@ -142,9 +142,9 @@ impl FetchPolicy {
                 "the internal host {host:?} must be one name or IP address, with no scheme or port"
             )));
         }
-        if self.timeout.is_zero() || self.max_body_bytes == 0 {
+        if self.timeout.is_zero() || self.max_document_bytes == 0 {
             return Err(ConfigError::new(
-                "the fetch policy's timeout and max_body_bytes must be more than zero",
+                "the fetch policy's timeout and max_document_bytes must be more than zero",
             ));
         }
         Ok(())

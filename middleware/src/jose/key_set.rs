@@ -6,6 +6,14 @@ use super::{Algorithm, KeyError, PublicKey};
 use crate::json;
 
 /// The usable signature keys of a JWK Set.
+///
+/// ```
+/// use claimlayer::jose::{Algorithm, KeySet, Keys};
+///
+/// let published = Keys::generate_for([Algorithm::ES256, Algorithm::EdDSA])?.to_public_json();
+/// assert_eq!(KeySet::from_json(published)?.keys().len(), 2);
+/// # Ok::<(), claimlayer::jose::KeyError>(())
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct KeySet(Vec<PublicKey>);
 

@@ -1,5 +1,8 @@
 //! Keys and signatures.
 //!
+//! A layer that signs or keeps state has [`Keys`]. A [`SigningKey`] is one private key, and a
+//! [`Signer`] one that may live elsewhere. A [`KeySet`] holds another party's [`PublicKey`]s.
+//!
 //! ```
 //! use claimlayer::jose::{Algorithm, Keys};
 //!

@@ -22,6 +22,15 @@ pub trait Signer: Send + Sync + 'static {
 }
 
 /// A private key in this process's memory. Cheap to clone.
+///
+/// ```
+/// use claimlayer::jose::{Algorithm, Signer, SigningKey};
+///
+/// let key = SigningKey::generate(Algorithm::ES256)?;
+/// let read_back = SigningKey::from_jwk(&key.to_private_jwk())?;
+/// assert_eq!(read_back.public_key(), key.public_key());
+/// # Ok::<(), claimlayer::jose::KeyError>(())
+/// ```
 #[derive(Clone)]
 pub struct SigningKey {
     public: PublicKey,
@@ -57,7 +66,7 @@ impl SigningKey {
         Self::from_jwk(&json::to_string(&jwk))
     }
 
-    /// Reads a private JWK.
+    /// Reads a private JWK. One whose private and public members do not belong together is refused.
     pub fn from_jwk(json: &str) -> Result<Self, KeyError> {
         let public = PublicKey::new(Jwk::parse(json)?)?;
         let pair = Pair::read(json, &public)

@@ -21,11 +21,21 @@ use crate::{ConfigError, Layer};
 ///
 /// ```
 /// use claimlayer::relying_party::{Requirements, Verifier};
+/// # use axum::{Router, body::Body, routing::get};
+/// # use http::Request;
+/// # use tower::Service;
 ///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), claimlayer::BoxError> {
 /// let verifier = Verifier::builder().trust("https://id.example").audience("shop").build()?;
 /// let needs = Requirements::new().trust_framework("eidas").claims(["birthdate"]);
-/// let app: axum::Router = axum::Router::new().layer(verifier.bearer().require(needs).build()?);
-/// # Ok::<(), claimlayer::ConfigError>(())
+/// let mut app = Router::new().route("/", get("wine")).layer(verifier.bearer().require(needs).build()?);
+///
+/// let response = app.call(Request::new(Body::empty())).await?;
+/// assert_eq!(response.status(), 401);
+/// assert_eq!(response.headers()["www-authenticate"], "Bearer");
+/// # Ok(())
+/// # }
 /// ```
 pub type BearerLayer = Layer<BearerGuard>;
 

@@ -1,4 +1,16 @@
 //! The relying party's side: asking for verified claims, and checking what comes back.
+//!
+//! [`Requirements`] says what a route needs, and a [`Verifier`] whose word counts.
+//!
+//! | You have | Use | A handler gets |
+//! | --- | --- | --- |
+//! | People in browsers | [`Login`] | [`Identity`], [`Verified`], [`Presented`] |
+//! | Callers with an ID token or an access token | [`Verifier::bearer`] | The same |
+//! | Holders of credentials | [`Verifier::presentation`] | [`Presentation`], [`Presented`] |
+//! | A token or a credential in hand | The [`Verifier`] itself | |
+//!
+//! The layers are Tower's. The crates `claimlayer-axum` and `claimlayer-actix` have the extractors,
+//! and the latter turns each layer into actix-web middleware.
 
 mod admission;
 mod bearer;

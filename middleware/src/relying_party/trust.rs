@@ -12,7 +12,17 @@ use crate::fetch::FetchPolicy;
 use crate::jose::{ClaimFault, KeySet};
 use crate::json::Object;
 
-/// An issuer whose word the application takes, and on what.
+/// An issuer whose word the application takes, and on what. By default that is everything.
+///
+/// ```
+/// use claimlayer::relying_party::{TrustedIssuer, Verifier};
+///
+/// let register = TrustedIssuer::new("https://register.example")
+///     .source_only()
+///     .trust_frameworks(["eidas"])
+///     .claims(["address"]);
+/// assert!(Verifier::builder().trust("https://id.example").trust(register).build().is_ok());
+/// ```
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct TrustedIssuer {

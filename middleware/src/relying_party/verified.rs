@@ -16,7 +16,7 @@ pub struct Verified<T> {
     others: Vec<VerifiedElement>,
 }
 
-/// How verified claims arrived.
+/// How claims or a credential arrived.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]

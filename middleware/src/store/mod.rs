@@ -1,6 +1,8 @@
 //! Where state is kept between requests.
 //!
 //! A [`Store`] sees only opaque keys and sealed bytes: a copy of it shows no token and no claim.
+//! [`MemoryStore`] is the default, and the crate `claimlayer-sql` has a durable one. [`Key`] and
+//! [`Pool`] concern only those who write a store of their own.
 //!
 //! ```
 //! use claimlayer::store::{Key, MemoryStore, Pool, Store};
@@ -29,6 +31,8 @@ use crate::BoxError;
 
 /// A map with expiry. Every method is one atomic step, also across replicas, and an expired
 /// item counts as absent. A write that has returned must be visible to every replica.
+///
+/// A call that fails, or takes more than five seconds, fails the request that needed it.
 #[async_trait]
 pub trait Store: Send + Sync + 'static {
     /// Reads an item.

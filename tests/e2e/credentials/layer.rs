@@ -10,6 +10,7 @@ use crate::support::{Framework, Port, Reply, Server, TestStore, get, http, send}
 on_both!(
     a_holder_answers_the_challenge_and_the_handler_gets_typed_claims,
     only_a_nonce_of_the_layers_own_works_and_only_for_a_while,
+    nonces_in_memory_expire_by_the_verifiers_clock,
     of_fifty_requests_with_one_nonce_to_two_replicas_one_passes,
     a_refusal_has_its_status_and_word,
 );
@@ -72,6 +73,15 @@ async fn only_a_nonce_of_the_layers_own_works_and_only_for_a_while(framework: Fr
         call(&api, &answer(&office, late)).await.refusal(),
         (401, "wrong_nonce".into())
     );
+}
+
+async fn nonces_in_memory_expire_by_the_verifiers_clock(framework: Framework) {
+    let office = Office::open();
+    let api = serve(framework, office.verifier().presentation(SHOP));
+    let late = nonce(&api).await;
+    office.clock.advance(300);
+    let reply = call(&api, &answer(&office, late)).await;
+    assert_eq!(reply.refusal(), (401, "wrong_nonce".into()));
 }
 
 async fn of_fifty_requests_with_one_nonce_to_two_replicas_one_passes(framework: Framework) {

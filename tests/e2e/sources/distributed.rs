@@ -49,7 +49,7 @@ async fn a_silent_or_oversized_source_spoils_no_other() {
     let (it, silent) = (Parties::start(), Port::free());
     let policy = FetchPolicy::new()
         .dangerous_allow_loopback()
-        .max_body_bytes(4096);
+        .max_document_bytes(4096);
     let verifier = it
         .builder()
         .fetch_policy(policy.timeout(Duration::from_secs(3)));

@@ -79,7 +79,7 @@ impl Limits {
     }
 
     pub(super) fn fetch_policy(&self) -> FetchPolicy {
-        let policy = FetchPolicy::new().max_body_bytes(self.document_bytes());
+        let policy = FetchPolicy::new().max_document_bytes(self.document_bytes());
         with(
             policy,
             FetchPolicy::timeout,

@@ -156,7 +156,11 @@ impl Upstream {
         if !head.status.is_success() {
             return Err(format!("{url} answered {}", head.status));
         }
-        message::decompress(&head.headers, &body, self.fetcher.policy().max_body_bytes)
+        message::decompress(
+            &head.headers,
+            &body,
+            self.fetcher.policy().max_document_bytes,
+        )
     }
 
     /// Asks the provider, unwrapped, as its public URL would be asked.

@@ -30,11 +30,21 @@ use crate::{ConfigError, Layer};
 ///
 /// ```
 /// use claimlayer::relying_party::Verifier;
+/// # use axum::{Router, body::Body, routing::get};
+/// # use http::Request;
+/// # use tower::Service;
 ///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), claimlayer::BoxError> {
 /// let verifier = Verifier::builder().trust("https://id.example").build()?;
-/// let layer = verifier.presentation("https://shop.example").credential_types(["UserInfoCredential"]).build()?;
-/// let app: axum::Router = axum::Router::new().layer(layer);
-/// # Ok::<(), claimlayer::ConfigError>(())
+/// let layer = verifier.presentation("https://shop.example").credential_types(["Identity"]).build()?;
+/// let mut app = Router::new().route("/", get("wine")).layer(layer);
+///
+/// let response = app.call(Request::new(Body::empty())).await?;
+/// let challenge = response.headers()["www-authenticate"].to_str()?;
+/// assert!(challenge.starts_with(r#"Presentation audience="https://shop.example", nonce="#));
+/// # Ok(())
+/// # }
 /// ```
 pub type PresentationLayer = Layer<PresentationGuard>;
 
@@ -92,7 +102,7 @@ impl PresentationBuilder {
         self
     }
 
-    /// Checks the configuration.
+    /// Checks the audience, the types and the nonces' lifetime.
     pub fn build(self) -> Result<PresentationLayer, ConfigError> {
         let quotable = |c: u8| c.is_ascii_graphic() && c != b'"' && c != b'\\';
         let fault = if self.audience.is_empty() || !self.audience.bytes().all(quotable) {

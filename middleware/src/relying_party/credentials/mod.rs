@@ -35,7 +35,7 @@ use type_name::{TypeName, trusted_types};
 use super::{ErrorKind, TrustedIssuer, Verifier, VerifyError};
 use crate::credential::did::Relationship;
 use crate::credential::sd_jwt::SdJwt;
-use crate::credential::{Format, Unverified, protocol, status_list};
+use crate::credential::{Format, Unverified, status_list};
 use crate::jose::Jws;
 
 /// A credential whose issuer's signature and validity period are good. Its holder and its status
@@ -52,16 +52,34 @@ impl Verifier {
     /// a holder who was proven in some other way, or allow bearer credentials.
     ///
     /// ```
-    /// use claimlayer::relying_party::{CredentialOptions, TrustedIssuer, Verifier};
+    /// use claimlayer::relying_party::{CredentialOptions, ErrorKind, TrustedIssuer, Verifier};
+    /// use serde_json::{Value, json};
+    /// # use claimlayer::jose::{Algorithm, KeySet, Signer, SigningKey};
     ///
     /// # #[tokio::main(flavor = "current_thread")]
-    /// # async fn main() -> Result<(), claimlayer::ConfigError> {
-    /// let issuer = TrustedIssuer::new("did:web:id.example").credential_types(["Identity"]);
+    /// # async fn main() -> Result<(), claimlayer::BoxError> {
+    /// # use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD as BASE64};
+    /// # let key = SigningKey::generate(Algorithm::ES256)?;
+    /// # let keys = KeySet::from_iter([key.public_key().clone()]);
+    /// # let sign = async |claims: serde_json::Value| {
+    /// #     let text = [r#"{"alg":"ES256"}"#, &claims.to_string()].map(|it| BASE64.encode(it)).join(".");
+    /// #     let signature = key.sign(Algorithm::ES256, text.as_bytes()).await?;
+    /// #     Ok::<_, claimlayer::BoxError>(format!("{text}.{}", BASE64.encode(signature)))
+    /// # };
+    /// let issuer = TrustedIssuer::new("https://id.example").keys(keys).credential_types(["Ticket"]);
     /// let verifier = Verifier::builder().trust(issuer).build()?;
+    /// let ticket = sign(json!({"iss": "https://id.example", "vc": {
+    ///     "@context": ["https://www.w3.org/2018/credentials/v1"],
+    ///     "type": ["VerifiableCredential", "Ticket"],
+    ///     "credentialSubject": {"seat": "7A"},
+    /// }})).await?;
     ///
-    /// let options = CredentialOptions::new().dangerous_allow_bearer();
-    /// let outcome = verifier.verify_credential("not a credential", options).await;
-    /// assert_eq!(outcome.unwrap_err().kind().as_str(), "malformed");
+    /// let refusal = verifier.verify_credential(&ticket, CredentialOptions::new()).await;
+    /// assert_eq!(refusal.unwrap_err().kind(), ErrorKind::HolderNotProven);
+    ///
+    /// let anyones = CredentialOptions::new().dangerous_allow_bearer();
+    /// let credential = verifier.verify_credential(&ticket, anyones).await?;
+    /// assert_eq!(credential.claims::<Value>()?["seat"], "7A");
     /// # Ok(())
     /// # }
     /// ```

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::credential::jwt_vc;
+use crate::credential::protocol;
 use crate::relying_party::{ErrorKind, TrustedIssuer, VerifyError};
 
 /// A type as a credential writes it, and the IRI that a JSON-LD context gives it.

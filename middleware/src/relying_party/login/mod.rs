@@ -34,19 +34,28 @@ use crate::store::Sealed;
 /// An application's logins and sessions. Cheap to clone; all of its layers share one session.
 ///
 /// ```
-/// use axum::{Router, routing::get};
 /// use claimlayer::relying_party::{Login, Registration, Requirements};
+/// # use axum::{Router, body::Body, routing::get};
+/// # use http::Request;
+/// # use tower::Service;
 ///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), claimlayer::BoxError> {
 /// let login = Login::builder("https://shop.example/callback")
 ///     .register(Registration::new("https://id.example", "shop").client_secret_basic("secret"))
 ///     .build()?;
 /// let needs = Requirements::new().trust_framework("eidas").claims(["birthdate"]);
-///
-/// let app: Router = Router::new()
-///     .route("/", get(|| async { "for everyone" }))
-///     .route("/wine", get(|| async { "for the verified" }).layer(login.require(needs)))
+/// let mut app = Router::new()
+///     .route("/", get("for everyone"))
+///     .route("/wine", get("for the verified").layer(login.require(needs)))
 ///     .layer(login.optional());
-/// # Ok::<(), claimlayer::ConfigError>(())
+///
+/// // A browser would be sent to the provider. A script is told to log in.
+/// let ask = |path| Request::get(path).header("accept", "application/json").body(Body::empty());
+/// assert_eq!(app.call(ask("/")?).await?.status(), 200);
+/// assert_eq!(app.call(ask("/wine")?).await?.status(), 401);
+/// # Ok(())
+/// # }
 /// ```
 #[derive(Clone)]
 pub struct Login(Arc<Flow>);

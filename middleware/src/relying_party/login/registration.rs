@@ -32,11 +32,12 @@ const RESERVED: [&str; 17] = [
 /// Who this application is to one provider. Without a secret or a key it is a public client.
 ///
 /// ```
-/// use claimlayer::relying_party::Registration;
+/// use claimlayer::relying_party::{Login, Registration};
 ///
-/// let registration = Registration::new("https://id.example", "shop")
+/// let shop = Registration::new("https://id.example", "shop")
 ///     .client_secret_basic("the secret that the provider issued")
 ///     .scopes(["email"]);
+/// assert!(Login::builder("https://shop.example/callback").register(shop).build().is_ok());
 /// ```
 #[derive(Clone)]
 #[must_use]
@@ -115,6 +116,8 @@ impl Registration {
     }
 
     /// Adds a parameter, such as `prompt` or `ui_locales`, to every authorization request.
+    /// One that the layer writes or would have to check, such as `state` or `max_age`, fails the
+    /// build.
     pub fn parameter(mut self, name: &str, value: impl Into<String>) -> Self {
         self.parameters.set(name, value);
         self

@@ -14,7 +14,7 @@ impl Requirements {
     /// Checks `elements` and `acr`, and gives the claims that were asked for, each from an element
     /// that meets the needs of that claim's set. Anything else that the provider sent is left out.
     ///
-    /// The layers call this for you. It checks no signature, so give it only what was verified.
+    /// This is for claims that you verified in another way: it checks no signature.
     /// It is given no credentials, so requirements that name one are never met.
     pub fn accept(
         &self,

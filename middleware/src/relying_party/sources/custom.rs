@@ -78,7 +78,7 @@ impl<'a> SourceEntry<'a> {
         self.member("endpoint")?.as_str()
     }
 
-    /// Any of its members, such as `access_token`.
+    /// Any member of its JSON object, such as `access_token`. A `null` counts as absent.
     pub fn member(&self, name: &str) -> Option<&'a Value> {
         self.reference.member(name)
     }

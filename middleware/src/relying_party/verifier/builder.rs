@@ -11,7 +11,8 @@ use crate::relying_party::trust::Role;
 use crate::relying_party::{TrustedIssuer, credentials};
 use crate::{Clock, ConfigError, SystemClock};
 
-/// Builds a [`Verifier`].
+/// Builds a [`Verifier`]. It needs at least one issuer to [`trust`](Self::trust), and for tokens an
+/// [`audience`](Self::audience).
 #[must_use]
 pub struct VerifierBuilder {
     issuers: Vec<TrustedIssuer>,
@@ -73,7 +74,8 @@ impl VerifierBuilder {
         self
     }
 
-    /// The size of the largest token, in bytes. 16 MiB by default, since scans may be attached.
+    /// The size of the largest token, credential or presentation. 16 MiB by default, since scans
+    /// may be attached.
     pub fn max_token_bytes(mut self, bytes: usize) -> Self {
         self.max_token_bytes = bytes;
         self

@@ -69,7 +69,7 @@ impl Verifier {
     /// Checks an ID token's kind, issuer, signature, audience and times, resolves its claim
     /// sources, and then checks `options`.
     ///
-    /// Fetching keys needs a Tokio runtime.
+    /// Fetching keys needs a Tokio runtime. [`Verifier`] has an example.
     pub async fn verify_id_token(
         &self,
         token: &str,

@@ -32,17 +32,37 @@ use crate::jose::{ClaimFault, Jws};
 /// Verifies tokens from the issuers that the application lists. Clones share their caches.
 ///
 /// ```
-/// use claimlayer::relying_party::{IdTokenOptions, TrustedIssuer, Verifier};
+/// use claimlayer::relying_party::{IdTokenOptions, Requirements, TrustedIssuer, Verifier};
+/// use serde_json::{Value, json};
+/// # use claimlayer::jose::{Algorithm, KeySet, Signer, SigningKey};
 ///
 /// # #[tokio::main(flavor = "current_thread")]
-/// # async fn main() -> Result<(), claimlayer::ConfigError> {
-/// let verifier = Verifier::builder()
-///     .trust(TrustedIssuer::new("https://id.example").trust_frameworks(["eidas"]))
-///     .audience("shop")
-///     .build()?;
+/// # async fn main() -> Result<(), claimlayer::BoxError> {
+/// # use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD as BASE64};
+/// # let key = SigningKey::generate(Algorithm::ES256)?;
+/// # let keys = KeySet::from_iter([key.public_key().clone()]);
+/// # let sign = async |claims: serde_json::Value| {
+/// #     let text = [r#"{"alg":"ES256"}"#, &claims.to_string()].map(|it| BASE64.encode(it)).join(".");
+/// #     let signature = key.sign(Algorithm::ES256, text.as_bytes()).await?;
+/// #     Ok::<_, claimlayer::BoxError>(format!("{text}.{}", BASE64.encode(signature)))
+/// # };
+/// // Without `keys`, they are found by discovery.
+/// let issuer = TrustedIssuer::new("https://id.example").keys(keys);
+/// let verifier = Verifier::builder().trust(issuer).audience("shop").build()?;
 ///
-/// let outcome = verifier.verify_id_token("not a token", IdTokenOptions::new()).await;
-/// assert_eq!(outcome.unwrap_err().kind().as_str(), "malformed");
+/// let token = sign(json!({
+///     "iss": "https://id.example", "sub": "alice", "aud": "shop", "exp": 4e9,
+///     "verified_claims": {
+///         "verification": {"trust_framework": "eidas"},
+///         "claims": {"given_name": "Alice", "birthdate": "1990-01-31"},
+///     },
+/// })).await?;
+/// let needs = Requirements::new().trust_framework("eidas").claims(["birthdate"]);
+/// let identity = verifier.verify_id_token(&token, IdTokenOptions::new().require(&needs)).await?;
+///
+/// let person = identity.verified::<Value>()?.ok_or("nothing is verified")?;
+/// assert_eq!(identity.subject(), "alice");
+/// assert_eq!(*person.claims(), json!({"birthdate": "1990-01-31"}));
 /// # Ok(())
 /// # }
 /// ```
