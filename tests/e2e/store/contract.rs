@@ -168,7 +168,7 @@ async fn a_transient_item_larger_than_the_pool_is_refused_and_drops_nothing(back
     store.put(&small_item, b"small", HOUR).await.unwrap();
 
     let error = store.put(&large_item, &large, HOUR).await.unwrap_err();
-    assert!(error.to_string().contains("capacity"), "{error}");
+    assert!(error.to_string().contains("max_transient_bytes"), "{error}");
     assert!(store.get(&small_item).await.unwrap().is_some());
     store.put(&key(Pool::Kept, 1), &large, HOUR).await.unwrap();
 }
