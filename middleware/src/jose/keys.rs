@@ -33,7 +33,7 @@ enum Entry {
 enum Saved {
     Server(Box<ServerKey>),
     Signing(Entry),
-    Decryption(DecryptionKey),
+    Decryption(Box<DecryptionKey>),
 }
 
 impl Keys {
@@ -69,7 +69,7 @@ impl Keys {
             let at = |cause: &dyn fmt::Display| KeyError::new(format!("/keys/{index}: {cause}"));
             match Saved::read(raw.get()).map_err(|cause| at(&cause))? {
                 Saved::Signing(entry) => entries.push(entry),
-                Saved::Decryption(key) => decryption.push(key),
+                Saved::Decryption(key) => decryption.push(*key),
                 Saved::Server(key) if server_key.is_none() => server_key = Some(*key),
                 Saved::Server(_) => return Err(at(&"a second oct key; keep only the server key")),
             }
@@ -219,7 +219,7 @@ impl Saved {
             })?;
             Self::Server(Box::new(key))
         } else if text("use") == "enc" {
-            Self::Decryption(DecryptionKey::from_jwk(json)?)
+            Self::Decryption(Box::new(DecryptionKey::from_jwk(json)?))
         } else if jwk.has("d") {
             Self::Signing(Entry::Local(SigningKey::from_jwk(json)?))
         } else {
