@@ -104,7 +104,7 @@ async fn each_body_that_is_read_may_have_one_mebibyte(framework: Framework) {
 }
 
 async fn a_flood_of_pending_requests_displaces_its_own_kind_and_no_grant(framework: Framework) {
-    let store = MemoryStore::new().capacity(Pool::Transient, 16 << 10);
+    let store = MemoryStore::new().max_transient_bytes(16 << 10);
     let site = Wrapped::configured(framework, Habits::default(), |it| it.store(store)).await;
     let asking = || site.shop.asks_for(&["given_name"]);
     let granted = site.log_in(&site.shop, &asking(), "alice").await;
