@@ -2,7 +2,8 @@
 
 use serde_json::json;
 
-use super::data_model::{self, CONTEXT_V1, Members, agreed, date_time, required};
+use super::data_model::{self, CONTEXT_V1, agreed, date_time};
+use super::members::{Members, required};
 use super::protocol::USERINFO_TYPE;
 use super::status_list::CONTEXT_2021;
 use super::{Draft, Fault, Format, Unverified, draft};

@@ -5,7 +5,8 @@ use std::time::SystemTime;
 use serde_json::Value;
 use serde_json::value::{RawValue, to_raw_value};
 
-use super::data_model::{self, CONTEXT_V1, Members, agreed, required};
+use super::data_model::{self, CONTEXT_V1, agreed};
+use super::members::{Members, required};
 use super::{Fault, Format, did, draft, jwt_vc, signing};
 use crate::BoxError;
 use crate::clock::unix_seconds;

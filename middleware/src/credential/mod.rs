@@ -20,6 +20,7 @@ pub(crate) mod jwt_vp;
 mod kind;
 #[cfg(feature = "json-ld")]
 pub(crate) mod ldp;
+pub(crate) mod members;
 pub(crate) mod plain_jwt;
 pub(crate) mod protocol;
 pub(crate) mod request;

@@ -1,6 +1,6 @@
 //! The `jwt` format of OpenID Connect Credential Provider, section 3.2: claims beside `sub_jwk`.
 
-use super::data_model::{Members, required};
+use super::members::{Members, required};
 use super::status_list::Reference;
 use super::{Draft, Fault, Format, Unverified, draft, jwt_vc};
 use crate::BoxError;

@@ -1,6 +1,7 @@
 use serde_json::{Map, Value};
 
-use super::data_model::{self, Members};
+use super::data_model;
+use super::members::{Members, required};
 use super::status_list::Reference;
 use super::{Fault, Format, jwt_vc, plain_jwt, sd_jwt};
 use crate::jose::{Jws, PublicKey};
@@ -59,7 +60,7 @@ impl Unverified {
     pub(crate) fn from_document(document: Members) -> Result<Self, Fault> {
         let credential = data_model::credential(document, Format::LdpVc)?;
         let issuer = Some(&credential.issuer).filter(|issuer| !issuer.is_empty());
-        data_model::required("issuer", issuer)?;
+        required("issuer", issuer)?;
         Ok(credential)
     }
 

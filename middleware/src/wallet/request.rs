@@ -8,8 +8,8 @@ use url::Url;
 use super::link::{self, bad_link};
 use super::{ErrorKind, HeldCredential, Wallet, WalletError};
 use crate::assurance::RequestLimits;
-use crate::credential::request::{CredentialRequest, CredentialRequests, Kind, RequestedType};
-use crate::credential::{Format, Unverified, sd_jwt};
+use crate::credential::request::{CredentialRequest, CredentialRequests, RequestedType};
+use crate::credential::{Format, Kind, Unverified, sd_jwt};
 
 /// A request to a self-issued provider (OpenID Connect Core, section 7.3).
 #[derive(Clone)]

@@ -5,7 +5,7 @@ use serde_json::{Map, Value};
 use super::error::name;
 use super::{CREDENTIAL, Contexts, DataModel, LdpError, PRESENTATION, Suite, proof, unique};
 use crate::credential::Fault;
-use crate::credential::data_model::Members;
+use crate::credential::members::Members;
 use crate::jose::PublicKey;
 
 /// A credential or a presentation whose proof is ready to be checked. Nothing in it is verified.

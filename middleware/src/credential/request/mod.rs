@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 pub(crate) use self::claim::WantedClaim;
-pub(crate) use super::{Kind, SourceFormat};
+use super::Kind;
 use crate::assurance::{Pointer, RequestError, RequestFault as Fault, RequestLimits};
 
 type Parsed<T> = Result<T, RequestError>;

@@ -7,7 +7,7 @@ use aws_lc_rs::digest;
 use serde_json::{Map, Value};
 
 use crate::credential::Fault;
-use crate::credential::data_model::Members;
+use crate::credential::members::Members;
 use crate::jose::base64url;
 
 /// Disclosures may hold further digests, so JSON's own limit on nesting does not bound this.

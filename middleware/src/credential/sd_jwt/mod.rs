@@ -8,7 +8,7 @@ pub(crate) use disclosures::Disclosed;
 pub(crate) use issue::issue;
 pub(crate) use present::{KeyBinding, disclose, present};
 
-use super::data_model::{Members, required};
+use super::members::{Members, required};
 use super::status_list::Reference;
 use super::{Fault, Format, Unverified};
 use crate::jose::Jws;

@@ -8,7 +8,7 @@ use super::SdJwt;
 use super::disclosures::Hash;
 use crate::BoxError;
 use crate::clock::unix_seconds;
-use crate::credential::data_model::{Members, required};
+use crate::credential::members::{Members, required};
 use crate::credential::{Fault, signing};
 use crate::jose::{Header, Jws, Signer};
 

@@ -2,7 +2,7 @@
 
 use super::bits::Statuses;
 use super::{Mechanism, Position, Purpose, TOKEN_TYPE};
-use crate::credential::data_model::{Members, required};
+use crate::credential::members::{Members, required};
 use crate::credential::{Fault, Format, Unverified};
 use crate::jose::Jws;
 

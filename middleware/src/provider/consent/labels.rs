@@ -3,7 +3,7 @@
 use super::Words;
 use super::item::{EVIDENCE, RESOURCE_SERVER};
 use crate::provider::custodian::{ITEM_PREFIX, Offer};
-use crate::provider::issuance::USER_INFO_ITEM;
+use crate::provider::issuance::USERINFO_ITEM;
 
 pub(super) fn label(words: &Words<'_>, value: &str) -> String {
     let known = words.label(value);
@@ -20,7 +20,7 @@ pub(super) fn label(words: &Words<'_>, value: &str) -> String {
 pub(super) fn note(words: &Words<'_>, value: &str) -> Option<String> {
     let key = match value {
         EVIDENCE => "evidence_note",
-        USER_INFO_ITEM => "userinfo_note",
+        USERINFO_ITEM => "userinfo_note",
         _ => return None,
     };
     Some(words.sentence(key).to_owned())

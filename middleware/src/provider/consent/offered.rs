@@ -8,7 +8,7 @@ use crate::assurance::base_name;
 use crate::credential::request::WantedClaim;
 use crate::provider::ask::Ask;
 use crate::provider::authorization::Pending;
-use crate::provider::issuance::USER_INFO_ITEM;
+use crate::provider::issuance::USERINFO_ITEM;
 use crate::provider::{Channel, ClientPolicy, Context, custodian};
 
 const CHANNELS: [Channel; 2] = [Channel::IdToken, Channel::UserInfo];
@@ -123,12 +123,12 @@ impl List<'_> {
             ..
         } = *self;
         for (kind, names) in ask.allowed_credentials(cx, policy) {
-            if kind.is_user_info() {
-                self.item(USER_INFO_ITEM);
+            if kind.is_userinfo() {
+                self.item(USERINFO_ITEM);
             }
             for name in names.iter() {
                 let item = self.item(name);
-                if !kind.is_user_info() {
+                if !kind.is_userinfo() {
                     item.credentials
                         .push(labels::credential(words, &kind.name, kind.title()));
                 }

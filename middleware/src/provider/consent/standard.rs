@@ -6,7 +6,7 @@ use super::item::{ACCESS_TOKEN, ATTACHMENTS, EVIDENCE, RESOURCE_SERVER};
 use super::{ConsentItem, ConsentPrompt, Words};
 use crate::BoxError;
 use crate::provider::custodian::ITEM_PREFIX;
-use crate::provider::issuance::USER_INFO_ITEM;
+use crate::provider::issuance::USERINFO_ITEM;
 
 pub(super) fn render(prompt: &ConsentPrompt, words: &Words<'_>) -> Result<String, BoxError> {
     let sections = Topic::ALL.map(|topic| Section::of(topic, prompt.items()));
@@ -70,7 +70,7 @@ impl Topic {
     fn of(item: &ConsentItem) -> Self {
         match item.value() {
             EVIDENCE | ATTACHMENTS => Self::Evidence,
-            USER_INFO_ITEM => Self::Credentials,
+            USERINFO_ITEM => Self::Credentials,
             ACCESS_TOKEN => Self::Recipients,
             value if value.starts_with(ITEM_PREFIX) => Self::Credentials,
             value if value.starts_with(RESOURCE_SERVER) => Self::Recipients,

@@ -2,8 +2,8 @@
 
 use super::holding::{Holding, Shown};
 use super::{HeldType, ITEM_PREFIX, Policy};
-use crate::credential::SourceFormat;
-use crate::credential::request::{CredentialRequest, Kind, RequestedType, WantedClaim};
+use crate::credential::request::{CredentialRequest, RequestedType, WantedClaim};
+use crate::credential::{Kind, SourceFormat};
 use crate::provider::consent::Consented;
 use crate::provider::sources::Occasion;
 

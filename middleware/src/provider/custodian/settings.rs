@@ -7,8 +7,8 @@ use indexmap::IndexSet;
 
 use super::Vault;
 use crate::ConfigError;
+use crate::credential::Kind;
 use crate::credential::SourceFormat;
-use crate::credential::request::Kind;
 #[cfg(feature = "json-ld")]
 use crate::credential::{Contexts, Suite};
 use crate::json::Object;

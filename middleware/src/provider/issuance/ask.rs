@@ -121,7 +121,7 @@ impl Detail {
             policy.is_none_or(|policy| policy.credentials.contains(&kind.name))
         })?;
         let claims = wanted_claims(entry)?
-            .filter(|wanted| !wanted.is_empty() && !kind.is_user_info())
+            .filter(|wanted| !wanted.is_empty() && !kind.is_userinfo())
             .map(|wanted| {
                 let held = kind.claims.iter().filter(|name| wanted.contains(name));
                 held.cloned().collect::<Vec<_>>()

@@ -168,7 +168,7 @@ impl CredentialType {
         self
     }
 
-    pub(in crate::provider) fn is_user_info(&self) -> bool {
+    pub(in crate::provider) fn is_userinfo(&self) -> bool {
         self.name == USERINFO_TYPE
     }
 
@@ -178,7 +178,7 @@ impl CredentialType {
     }
 
     pub(super) fn scope(&self) -> &str {
-        match self.is_user_info() {
+        match self.is_userinfo() {
             true => USERINFO_SCOPE,
             false => &self.name,
         }
@@ -192,7 +192,7 @@ impl CredentialType {
     pub(super) fn is_called(&self, name: &str) -> bool {
         self.name == name
             || self.schema.as_deref() == Some(name)
-            || (self.is_user_info() && USERINFO_ALIASES.contains(&name))
+            || (self.is_userinfo() && USERINFO_ALIASES.contains(&name))
     }
 
     /// The types of which one must be presented first, if any must.
@@ -218,7 +218,7 @@ impl CredentialType {
         if self.demanded_types().is_some_and(<[_]>::is_empty) {
             return Err("demands a presentation of no type; list those that will do".into());
         }
-        if self.is_user_info() {
+        if self.is_userinfo() {
             return self.check_userinfo();
         }
         if ["VerifiableCredential", USERINFO_SCOPE].contains(&&*self.name)

@@ -57,7 +57,7 @@ async fn answer(
     let proven = proof::verify_all(cx, access, dialect, &request.proofs).await?;
     let presented = presented(cx, kind, body, &proven, &access.subject).await?;
     let mut holders = proven.holders;
-    if kind.is_user_info() {
+    if kind.is_userinfo() {
         // Its specification knows no other DID method.
         holders = (holders.into_iter())
             .map(|holder| Holder::of_key(holder.key))
@@ -74,7 +74,7 @@ async fn answer(
         approved: permit.approved,
         epoch: access.epoch,
     };
-    let filling = match kind.is_user_info() {
+    let filling = match kind.is_userinfo() {
         true => Some(access.userinfo(cx).await?),
         false => issue::fill(cx, &order, &presented).await?,
     };
@@ -132,7 +132,7 @@ async fn presented(
 fn check_count(kind: &CredentialType, request: &CredentialRequest) -> Result<(), Refusal> {
     const MISSING: &str = "the request needs a proof of the holder's key, signed over c_nonce";
     match request.proofs.len() {
-        0 if kind.is_user_info() => Err(Problem::Priming.because(MISSING)),
+        0 if kind.is_userinfo() => Err(Problem::Priming.because(MISSING)),
         0 => Err(Problem::BadProof.because(MISSING)),
         1..=BATCH_SIZE => Ok(()),
         _ => Err(Problem::Malformed.because(format!(

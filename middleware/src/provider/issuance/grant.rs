@@ -12,7 +12,7 @@ use crate::provider::grant::Grant;
 use crate::web::Params;
 
 /// The consent item for the UserInfo credential, whose claims are the provider's to choose.
-pub(in crate::provider) const USER_INFO_ITEM: &str = "@userinfo_credential";
+pub(in crate::provider) const USERINFO_ITEM: &str = "@userinfo_credential";
 
 /// What a grant learns when its subject becomes known. Without it, a grant gives no credential.
 #[derive(Clone, Serialize, Deserialize)]
@@ -130,8 +130,8 @@ pub(super) fn permits(cx: &Context, grant: &Grant) -> Vec<Permit> {
     let permits = allowed.filter_map(|(kind, claims)| {
         let ticked = claims.iter().filter(|name| grant.consented.has(name));
         let claims: Vec<_> = ticked.cloned().collect();
-        let agreed = match kind.is_user_info() {
-            true => grant.consented.has(USER_INFO_ITEM),
+        let agreed = match kind.is_userinfo() {
+            true => grant.consented.has(USERINFO_ITEM),
             false => !claims.is_empty(),
         };
         agreed.then(|| Permit {

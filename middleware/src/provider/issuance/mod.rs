@@ -42,7 +42,7 @@ use bytes::Bytes;
 pub use credential_type::CredentialType;
 pub use display::CredentialDisplay;
 pub use error::IssuanceError;
-pub(super) use grant::{Standing, USER_INFO_ITEM, clean_token_request, complete_tokens, establish};
+pub(super) use grant::{Standing, USERINFO_ITEM, clean_token_request, complete_tokens, establish};
 use http::{HeaderValue, Response, StatusCode, header};
 pub(super) use metadata::extend_discovery;
 pub use notification::Notification;

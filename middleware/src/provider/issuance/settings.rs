@@ -206,7 +206,7 @@ fn check_type(
     if kind.format == Format::LdpVc && !cfg!(feature = "json-ld") {
         return Err("is JSON-LD; turn on claimlayer's json-ld feature".into());
     }
-    if !kind.is_user_info() && kind.source.is_none() && !around.has_records {
+    if !kind.is_userinfo() && kind.source.is_none() && !around.has_records {
         return Err("has nothing to be filled from; call records(), or give it a source".into());
     }
     #[cfg(feature = "relying-party")]

@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::assurance::Pointer;
-use crate::credential::request::{CredentialRequest, CredentialRequests, Kind, WantedClaim};
+use crate::credential::Kind;
+use crate::credential::request::{CredentialRequest, CredentialRequests, WantedClaim};
 use crate::json::Object;
 use crate::provider::ask::{self, TARGETS};
 use crate::provider::failure::Failure;

@@ -7,11 +7,10 @@ use serde::de::DeserializeOwned;
 
 use super::signature::Signature;
 use super::{Challenge, Credential, CredentialOptions, HolderProof, Presented, faults, holder};
-use crate::credential::Format;
-use crate::credential::data_model::Members;
 use crate::credential::did::{self, Relationship};
-use crate::credential::jwt_vp;
+use crate::credential::members::Members;
 use crate::credential::sd_jwt::{self, KeyBinding, SdJwt};
+use crate::credential::{Format, jwt_vp};
 use crate::jose::{Jws, PublicKey};
 use crate::relying_party::{ErrorKind, Verifier, VerifyError};
 

@@ -5,8 +5,7 @@ use serde_json::{Map, Value};
 
 use super::index::Reference;
 use super::{Carrier, Sourced, SourcedClaims};
-use crate::credential::request::SourceFormat;
-use crate::credential::{Format, Kind};
+use crate::credential::{Format, Kind, SourceFormat};
 use crate::json::{self, Object};
 use crate::relying_party::{
     Challenge, Credential, CredentialOptions, ErrorKind, Verifier, VerifyError,

@@ -6,7 +6,7 @@ use serde_json::{Map, Value};
 
 use super::Unresolved;
 use crate::assurance::VerifiedClaimsRequest;
-use crate::credential::request::SourceFormat;
+use crate::credential::SourceFormat;
 use crate::relying_party::payload::{Payload, SOURCE_MEMBERS, is_protocol_claim};
 use crate::relying_party::{ErrorKind, Source, VerifyError};
 

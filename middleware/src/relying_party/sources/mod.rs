@@ -21,7 +21,7 @@ pub use outcome::{SourcedClaims, Unresolved};
 
 use super::{ErrorKind, Identity, Verifier, VerifierBuilder, VerifyError};
 use crate::assurance::VerifiedClaimsRequest;
-use crate::credential::request::SourceFormat;
+use crate::credential::SourceFormat;
 use crate::jose::PublicKey;
 
 /// The verifier's settings for sources.

@@ -189,7 +189,7 @@ fn types(cx: &Context) -> impl Iterator<Item = &CredentialType> {
     cx.issuance
         .catalog
         .iter()
-        .filter(|kind| !kind.is_user_info())
+        .filter(|kind| !kind.is_userinfo())
 }
 
 /// A request names no type, so it gets the first that the client is allowed.
@@ -198,7 +198,7 @@ fn type_for<'a>(cx: &'a Context, policy: &ClientPolicy) -> Option<&'a Credential
         .credentials
         .iter()
         .filter_map(|name| cx.issuance.catalog.get(name));
-    allowed.find(|kind| !kind.is_user_info())
+    allowed.find(|kind| !kind.is_userinfo())
 }
 
 fn encoding(format: &str) -> Option<Encoding> {

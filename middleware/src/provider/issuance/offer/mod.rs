@@ -125,7 +125,7 @@ impl Offer {
                 "the subject must not be empty",
             ),
             (
-                self.pre_authorized && kind.is_user_info(),
+                self.pre_authorized && kind.is_userinfo(),
                 "UserInfoCredential holds what the provider returns after a login, so it cannot be pre-authorized",
             ),
             (
