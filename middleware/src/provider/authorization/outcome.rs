@@ -13,6 +13,7 @@ use crate::jose::secret;
 use crate::json;
 use crate::provider::consent::{self, Consented, PAGE_POLICY, Words};
 use crate::provider::failure::Failure;
+use crate::provider::grant::Grant;
 use crate::provider::id_token::{self, IdToken};
 use crate::provider::release::Release;
 use crate::provider::{Channel, Context, access_token, scope};
@@ -48,6 +49,12 @@ pub(super) async fn receive(
     let verdict = match (pending.refusal.take(), answer.get("error")) {
         (Some(refusal), _) => Some(Err(refusal)),
         (None, Some(_)) => return pass_on(cx, ticket, pending, answer).await,
+        (None, None) if let Some(consented) = pending.consented.clone()
+            && !carries_tokens(&answer) => {
+            let granted = grant_code(cx, &pending, answer.clone(), consented).await;
+            let answer = granted.unwrap_or_else(|failure| error_answer(&answer, &failure));
+            return pass_on(cx, ticket, pending, answer).await;
+        }
         (None, None) => match claim_code(cx, &pending, &answer).await {
             Ok(()) => verdict_without_page(&pending),
             Err(failure) => Some(Err(failure)),
@@ -113,11 +120,34 @@ pub(super) async fn claim_code(
     if pending.consented.is_none() {
         sighting::check_unseen(cx, answer).await?;
     }
+        let empty = pending.grant(cx, Consented::default());
+    bind_code(cx, pending, answer, empty).await
+}
+
+/// Claims the code and makes its grant in one write, for an answer with nothing else to check.
+async fn grant_code(
+    cx: &Context,
+    pending: &Pending,
+    mut answer: Params,
+    consented: Consented,
+) -> Result<Params, Failure> {
+    let grant = pending.grant(cx, consented);
+    show_scope(&mut answer, &grant);
+    bind_code(cx, pending, &answer, grant).await?;
+    Ok(answer)
+}
+
+async fn bind_code(
+    cx: &Context,
+    pending: &Pending,
+    answer: &Params,
+    grant: Grant,
+) -> Result<(), Failure> {
     let Some(code) = answer.get("code") else {
         return Ok(());
     };
-    let empty = pending.code_grant(pending.grant(cx, Consented::default()));
-    match cx.store.insert(code, &empty, cx.code_retention()).await? {
+    let bound = pending.code_grant(grant);
+    match cx.store.insert(code, &bound, cx.code_retention()).await? {
         true => Ok(()),
         false => Err(Failure::invalid_request(
             "the code already belongs to another authorization request",
@@ -203,12 +233,7 @@ pub(super) async fn grant(
     if let Some(cleaned) = cleaned {
         answer.set("access_token", cleaned);
     }
-    if let Some(scope) = answer
-        .get("scope")
-        .and_then(|scope| scope::shown(Some(scope.to_owned()), &grant))
-    {
-        answer.set("scope", scope);
-    }
+    show_scope(&mut answer, &grant);
     if let Some(code) = answer.get("code") {
         let mut bound = pending.code_grant(grant);
         bound.unbound_access_token = access_token;
@@ -216,6 +241,17 @@ pub(super) async fn grant(
     }
     event.inspect(|event| event.report(cx));
     Ok(answer)
+}
+
+fn carries_tokens(answer: &Params) -> bool {
+    answer.get("id_token").is_some() || answer.get("access_token").is_some()
+}
+
+fn show_scope(answer: &mut Params, grant: &Grant) {
+    let theirs = answer.get("scope").map(str::to_owned);
+    if let Some(scope) = theirs.and_then(|theirs| scope::shown(Some(theirs), grant)) {
+        answer.set("scope", scope);
+    }
 }
 
 fn error_answer(answer: &Params, failure: &Failure) -> Params {
