@@ -1,31 +1,42 @@
 use std::fmt;
 use std::marker::PhantomData;
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use serde::Deserialize;
 use serde::de::value::MapAccessDeserializer;
-use serde::de::{Deserializer, MapAccess, Visitor};
+use serde::de::{DeserializeOwned, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 use serde_json::{Map, Value, json};
 
 use super::{Source, TrustedIssuer};
-use crate::assurance::{Claims, Record, Verification, VerifiedClaims, conform_claims};
+use crate::assurance::{
+    Claims, Record, Verification, VerifiedClaims, are_flawless_claims, conform_claims,
+};
+use crate::jose::Text;
 
 /// One element of `verified_claims` whose issuer and signature have been checked. Cheap to clone.
 #[derive(Clone)]
 pub struct VerifiedElement(Arc<Inner>);
 
-/// Most requests read only the claims, so the forms that hold the evidence are made on first use.
+/// Most requests read the claims once and no evidence, so each form is made on first use.
 struct Inner {
     issuer: Arc<TrustedIssuer>,
     source: Source,
-    trust_framework: String,
+    /// `None` if `content` was there from the start.
+    sent: Option<Sent>,
     /// Those that the issuer is trusted for, without the flawed ones.
-    claims: Map<String, Value>,
-    /// The element as it was sent, unless `content` was there from the start.
-    sent: Option<Box<str>>,
+    claims: OnceLock<Map<String, Value>>,
     content: OnceLock<Box<VerifiedClaims>>,
     record: OnceLock<Option<Record>>,
+}
+
+/// An element as it was sent, as places in the JSON of its `verified_claims` member.
+struct Sent {
+    json: Arc<str>,
+    element: Range<usize>,
+    /// The claims, if nothing has to be removed from them.
+    flawless_claims: Option<Range<usize>>,
 }
 
 impl VerifiedElement {
@@ -42,9 +53,14 @@ impl VerifiedElement {
     /// Its verification and its claims.
     pub fn content(&self) -> &VerifiedClaims {
         self.0.content.get_or_init(|| {
-            let bare =
-                |_| VerifiedClaims::new(Verification::new(&*self.0.trust_framework), Claims::new());
-            Box::new(VerifiedClaims::from_value(self.to_json()).unwrap_or_else(bare))
+            let bare = |_| {
+                let framework = self.0.sent.as_ref().map(Sent::trust_framework);
+                VerifiedClaims::new(
+                    Verification::new(framework.unwrap_or_default()),
+                    Claims::new(),
+                )
+            };
+            Box::new(VerifiedClaims::from_value(self.to_value()).unwrap_or_else(bare))
         })
     }
 
@@ -53,9 +69,8 @@ impl VerifiedElement {
         Self(Arc::new(Inner {
             issuer,
             source,
-            trust_framework: content.trust_framework().to_owned(),
-            claims: content.claims().to_map(),
             sent: None,
+            claims: content.claims().to_map().into(),
             content: Box::new(content).into(),
             record: OnceLock::new(),
         }))
@@ -65,80 +80,133 @@ impl VerifiedElement {
     pub(super) fn read_all(
         issuer: &Arc<TrustedIssuer>,
         source: &Source,
-        json: &str,
+        json: &Arc<str>,
         into: &mut Vec<Self>,
     ) {
-        let read = |json| Self::read(issuer, source, json);
+        let read = |element| Self::read(issuer, source, json, element);
         if json.starts_with('[') {
             let many: Vec<&RawValue> = serde_json::from_str(json).unwrap_or_default();
             into.extend(many.into_iter().map(RawValue::get).filter_map(read));
-        } else if json != "null" {
+        } else if &**json != "null" {
             into.extend(read(json));
         }
     }
 
     pub(super) fn claims(&self) -> &Map<String, Value> {
-        &self.0.claims
+        self.0.claims.get_or_init(|| {
+            let claims = self.flawless_claims().map(serde_json::from_str);
+            claims.and_then(Result::ok).unwrap_or_default()
+        })
+    }
+
+    pub(super) fn claims_as<T: DeserializeOwned>(&self) -> serde_json::Result<T> {
+        match self.flawless_claims() {
+            Some(json) => serde_json::from_str(json),
+            None => T::deserialize(self.claims()),
+        }
     }
 
     /// The form that requirements are checked against.
     pub(super) fn record(&self) -> Option<&Record> {
-        let make = || Record::from_value(self.to_json()).ok();
+        let make = || Record::from_value(self.to_value()).ok();
         self.0.record.get_or_init(make).as_ref()
     }
 
-    fn read(issuer: &Arc<TrustedIssuer>, source: &Source, json: &str) -> Option<Self> {
-        let Some((trust_framework, mut claims)) = outline(json) else {
-            let cause = "an element must be an object with one verification.trust_framework";
-            tracing::warn!(issuer = issuer.id, cause, "ignored verified claims");
+    /// `element` is a part of `json`.
+    fn read(
+        issuer: &Arc<TrustedIssuer>,
+        source: &Source,
+        json: &Arc<str>,
+        element: &str,
+    ) -> Option<Self> {
+        let ignore = |cause| tracing::warn!(issuer = issuer.id, cause, "ignored verified claims");
+        let Some((trust_framework, sent_claims)) = outline(element) else {
+            ignore("an element must be an object with one verification.trust_framework");
             return None;
         };
         if !issuer.is_trusted_for(&trust_framework) {
             return None;
         }
-        issuer.limit_claims(&mut claims);
+        let (claims, flawless_claims) =
+            if are_flawless_claims(sent_claims, &|name| issuer.may_verify(name)) {
+                (OnceLock::new(), Some(place(json, sent_claims)))
+            } else if let Ok(mut claims) = serde_json::from_str(sent_claims) {
+                issuer.limit_claims(&mut claims);
+                (conform_claims(claims).into(), None)
+            } else {
+                ignore("its claims hold a number, an escape or a depth that cannot be read");
+                return None;
+            };
         Some(Self(Arc::new(Inner {
             issuer: issuer.clone(),
             source: source.clone(),
-            trust_framework,
-            claims: conform_claims(claims),
-            sent: Some(json.into()),
+            sent: Some(Sent {
+                json: json.clone(),
+                element: place(json, element),
+                flawless_claims,
+            }),
+            claims,
             content: OnceLock::new(),
             record: OnceLock::new(),
         })))
     }
 
-    fn to_json(&self) -> Value {
+    fn flawless_claims(&self) -> Option<&str> {
+        let sent = self.0.sent.as_ref()?;
+        sent.json.get(sent.flawless_claims.clone()?)
+    }
+
+    fn to_value(&self) -> Value {
         let Some(sent) = &self.0.sent else {
             return self.content().to_value();
         };
         // JSON that no `Value` holds, such as the number 1e999, is a flaw of the verification.
-        let bare = |_| json!({"verification": {"trust_framework": self.0.trust_framework}});
-        let mut element = serde_json::from_str(sent).unwrap_or_else(bare);
+        let bare = |_| json!({"verification": {"trust_framework": sent.trust_framework()}});
+        let mut element = serde_json::from_str(sent.element()).unwrap_or_else(bare);
         self.0.issuer.limit_derived_claims(&mut element);
         if let Value::Object(members) = &mut element {
-            members.insert("claims".into(), self.0.claims.clone().into());
+            members.insert("claims".into(), self.claims().clone().into());
         }
         element
     }
 }
 
-/// An element's trust framework and its `claims`. The rest is only skipped over.
-fn outline(json: &str) -> Option<(String, Value)> {
-    #[derive(Deserialize)]
-    struct Element {
-        verification: FromObject<Framework>,
-        #[serde(default)]
-        claims: Value,
-    }
-    #[derive(Deserialize)]
-    struct Framework {
-        trust_framework: String,
+impl Sent {
+    fn element(&self) -> &str {
+        self.json.get(self.element.clone()).unwrap_or_default()
     }
 
-    let FromObject::<Element>(element) = serde_json::from_str(json).ok()?;
+    fn trust_framework(&self) -> String {
+        let outline = outline(self.element());
+        outline.map_or_else(String::new, |(framework, _)| framework.0.into_owned())
+    }
+}
+
+/// Where `part`, which was borrowed from `whole`, lies in it.
+fn place(whole: &str, part: &str) -> Range<usize> {
+    let start = part.as_ptr().addr().saturating_sub(whole.as_ptr().addr());
+    start..start + part.len()
+}
+
+/// An element's trust framework and the JSON of its `claims`. The rest is only skipped over.
+fn outline(json: &str) -> Option<(Text<'_>, &str)> {
+    #[derive(Deserialize)]
+    struct Element<'a> {
+        #[serde(borrow)]
+        verification: FromObject<Framework<'a>>,
+        #[serde(borrow)]
+        claims: Option<&'a RawValue>,
+    }
+    #[derive(Deserialize)]
+    struct Framework<'a> {
+        #[serde(borrow)]
+        trust_framework: Text<'a>,
+    }
+
+    let FromObject::<Element<'_>>(element) = serde_json::from_str(json).ok()?;
     let FromObject(Framework { trust_framework }) = element.verification;
-    (!trust_framework.is_empty()).then_some((trust_framework, element.claims))
+    let claims = element.claims.map_or("null", RawValue::get);
+    (!trust_framework.is_empty()).then_some((trust_framework, claims))
 }
 
 /// serde would also read a struct from an array.

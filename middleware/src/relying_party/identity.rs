@@ -39,7 +39,7 @@ struct Content {
     /// The ordinary claims, as a JSON object.
     claims: String,
     /// Each `verified_claims` that arrived, as JSON.
-    verified: Vec<(Source, String)>,
+    verified: Vec<(Source, Arc<str>)>,
     /// For attachments.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     access_token: Option<String>,
@@ -319,8 +319,8 @@ fn ordinary<'a>(
     })
 }
 
-fn verified(source: Source, payload: &Payload<'_>) -> Option<(Source, String)> {
-    Some((source, payload.get("verified_claims")?.get().to_owned()))
+fn verified(source: Source, payload: &Payload<'_>) -> Option<(Source, Arc<str>)> {
+    Some((source, payload.get("verified_claims")?.get().into()))
 }
 
 /// The first element that fits `T`, or `None` if there are none.
@@ -329,7 +329,7 @@ pub(super) fn first_fitting<T: DeserializeOwned>(
 ) -> Result<Option<Verified<T>>, VerifyError> {
     let mut outcome = Ok(None);
     for element in all {
-        match T::deserialize(element.claims()) {
+        match element.claims_as() {
             Ok(claims) => return Ok(Some(Verified::new(claims, element.clone(), Vec::new()))),
             Err(error) => outcome = outcome.and(Err(unexpected::<T>(error))),
         }

@@ -160,8 +160,7 @@ impl TrustedIssuer {
     }
 
     pub(super) fn may_state(&self, claim: &str) -> bool {
-        (self.claims.as_ref())
-            .is_none_or(|claims| claims.allows_claim(claim) || is_protocol_claim(claim))
+        self.may_verify(claim) || is_protocol_claim(claim)
     }
 
     /// What is believed of one element of `verified_claims`.
@@ -187,6 +186,10 @@ impl TrustedIssuer {
             );
         }
         trusted
+    }
+
+    pub(super) fn may_verify(&self, claim: &str) -> bool {
+        (self.claims.as_ref()).is_none_or(|claims| claims.allows_claim(claim))
     }
 
     pub(super) fn limit_claims(&self, claims: &mut Value) {

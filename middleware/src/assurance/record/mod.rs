@@ -1,5 +1,7 @@
 //! A stored `{verification, claims}`, checked and prepared once so that filtering it is cheap.
 
+#[cfg(feature = "relying-party")]
+pub(super) mod flawless;
 pub(super) mod flaws;
 pub(super) mod schema;
 pub(super) mod tree;

@@ -273,7 +273,7 @@ const ADDRESS: &[Member] = &[
     text("postal_code"), text("country"), text("country_code"),
 ];
 #[rustfmt::skip]
-const CLAIMS: &[Member] = &[
+pub(super) const CLAIMS: &[Member] = &[
     text("sub"), text("name"), text("given_name"), text("family_name"), text("middle_name"),
     text("nickname"), text("preferred_username"), text("profile"), text("picture"), text("website"),
     text("email"), text("gender"), text("birthdate"), text("zoneinfo"), text("locale"),

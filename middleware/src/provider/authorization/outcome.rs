@@ -49,8 +49,10 @@ pub(super) async fn receive(
     let verdict = match (pending.refusal.take(), answer.get("error")) {
         (Some(refusal), _) => Some(Err(refusal)),
         (None, Some(_)) => return pass_on(cx, ticket, pending, answer).await,
-        (None, None) if let Some(consented) = pending.consented.clone()
-            && !carries_tokens(&answer) => {
+        (None, None)
+            if let Some(consented) = pending.consented.clone()
+                && !carries_tokens(&answer) =>
+        {
             let granted = grant_code(cx, &pending, answer.clone(), consented).await;
             let answer = granted.unwrap_or_else(|failure| error_answer(&answer, &failure));
             return pass_on(cx, ticket, pending, answer).await;
@@ -120,7 +122,7 @@ pub(super) async fn claim_code(
     if pending.consented.is_none() {
         sighting::check_unseen(cx, answer).await?;
     }
-        let empty = pending.grant(cx, Consented::default());
+    let empty = pending.grant(cx, Consented::default());
     bind_code(cx, pending, answer, empty).await
 }
 
