@@ -1,14 +1,12 @@
 use std::fmt;
-use std::marker::PhantomData;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use serde::Deserialize;
-use serde::de::value::MapAccessDeserializer;
-use serde::de::{DeserializeOwned, Deserializer, MapAccess, Visitor};
+use serde::de::DeserializeOwned;
 use serde_json::value::RawValue;
 use serde_json::{Map, Value, json};
 
+use super::members::{self, Json, Members, place};
 use super::{Source, TrustedIssuer};
 use crate::assurance::{
     Claims, Record, Verification, VerifiedClaims, are_flawless_claims, conform_claims,
@@ -129,7 +127,7 @@ impl VerifiedElement {
         }
         let (claims, flawless_claims) =
             if are_flawless_claims(sent_claims, &|name| issuer.may_verify(name)) {
-                (OnceLock::new(), Some(place(json, sent_claims)))
+                (OnceLock::new(), Some(place(json, sent_claims)?))
             } else if let Ok(mut claims) = serde_json::from_str(sent_claims) {
                 issuer.limit_claims(&mut claims);
                 (conform_claims(claims).into(), None)
@@ -142,7 +140,7 @@ impl VerifiedElement {
             source: source.clone(),
             sent: Some(Sent {
                 json: json.clone(),
-                element: place(json, element),
+                element: place(json, element)?,
                 flawless_claims,
             }),
             claims,
@@ -182,54 +180,20 @@ impl Sent {
     }
 }
 
-/// Where `part`, which was borrowed from `whole`, lies in it.
-fn place(whole: &str, part: &str) -> Range<usize> {
-    let start = part.as_ptr().addr().saturating_sub(whole.as_ptr().addr());
-    start..start + part.len()
-}
-
 /// An element's trust framework and the JSON of its `claims`. The rest is only skipped over.
 fn outline(json: &str) -> Option<(Text<'_>, &str)> {
-    #[derive(Deserialize)]
-    struct Element<'a> {
-        #[serde(borrow)]
-        verification: FromObject<Framework<'a>>,
-        #[serde(borrow)]
-        claims: Option<&'a RawValue>,
-    }
-    #[derive(Deserialize)]
-    struct Framework<'a> {
-        #[serde(borrow)]
-        trust_framework: Text<'a>,
-    }
-
-    let FromObject::<Element<'_>>(element) = serde_json::from_str(json).ok()?;
-    let FromObject(Framework { trust_framework }) = element.verification;
-    let claims = element.claims.map_or("null", RawValue::get);
+    let element = members::split(json).ok()?;
+    let verification = members::split(single(&element, "verification")??.get()).ok()?;
+    let trust_framework = single(&verification, "trust_framework")??.text()?;
+    let claims = single(&element, "claims")?.map_or("null", Json::get);
     (!trust_framework.is_empty()).then_some((trust_framework, claims))
 }
 
-/// serde would also read a struct from an array.
-struct FromObject<T>(T);
-
-impl<'de, T: Deserialize<'de>> Deserialize<'de> for FromObject<T> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct Members<T>(PhantomData<T>);
-
-        impl<'de, T: Deserialize<'de>> Visitor<'de> for Members<T> {
-            type Value = T;
-
-            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.write_str("an object")
-            }
-
-            fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<T, A::Error> {
-                T::deserialize(MapAccessDeserializer::new(map))
-            }
-        }
-
-        deserializer.deserialize_map(Members(PhantomData)).map(Self)
-    }
+/// The member of this name, if there is one. `None` if there are several.
+fn single<'a>(members: &Members<'a>, name: &str) -> Option<Option<Json<'a>>> {
+    let mut named = members.iter().filter(|(own, _)| own == name);
+    let first = named.next().map(|(_, value)| *value);
+    named.next().is_none().then_some(first)
 }
 
 impl fmt::Debug for VerifiedElement {

@@ -4,8 +4,8 @@ use std::time::SystemTime;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use serde_json::value::RawValue;
 
+use super::members::Json;
 use super::payload::{self, Payload, SOURCE_MEMBERS, is_protocol_claim};
 use super::sources::{SavedSources, Sourced};
 use super::trust::Role;
@@ -313,7 +313,7 @@ impl Identity {
 fn ordinary<'a>(
     issuer: &TrustedIssuer,
     payload: &'a Payload<'_>,
-) -> impl Iterator<Item = (&'a str, &'a RawValue)> {
+) -> impl Iterator<Item = (&'a str, Json<'a>)> {
     payload.members().filter(|(name, _)| {
         *name != "verified_claims" && !SOURCE_MEMBERS.contains(name) && issuer.may_state(name)
     })

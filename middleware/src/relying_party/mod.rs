@@ -21,6 +21,7 @@ mod error;
 pub mod extract;
 mod identity;
 mod login;
+mod members;
 mod payload;
 mod rejection;
 mod requirements;

@@ -1,23 +1,18 @@
 //! The claims of a token or a UserInfo response, split into members in one pass.
 
-use std::fmt;
-
-use serde::de::value::MapDeserializer;
-use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
-use serde_json::value::RawValue;
-
 use super::VerifyError;
+use super::members::{self, Json, Members};
 use crate::jose::{Audience, ClaimFault, Registered, Text};
 use crate::json;
 
 /// Borrows from the JSON text; a value is parsed only when asked for.
-pub(super) struct Payload<'a>(Vec<(Text<'a>, &'a RawValue)>);
+pub(super) struct Payload<'a>(Members<'a>);
 
 impl<'a> Payload<'a> {
     pub(super) fn parse(json: &'a [u8]) -> Result<Self, VerifyError> {
         let text = std::str::from_utf8(json).map_err(|_| malformed("they are not UTF-8"))?;
-        let Self(mut members) =
-            serde_json::from_str(text).map_err(|error| malformed(json::describe(&error)))?;
+        let mut members =
+            members::split(text).map_err(|error| malformed(json::describe(&error)))?;
         // Two readers could take a repeated member differently (RFC 7519, section 4).
         members.sort_unstable_by(|(a, _), (b, _)| (a.len(), &**a).cmp(&(b.len(), &**b)));
         if members.array_windows().any(|[(a, _), (b, _)]| **a == **b) {
@@ -26,39 +21,51 @@ impl<'a> Payload<'a> {
         Ok(Self(members))
     }
 
-    pub(super) fn members(&self) -> impl Iterator<Item = (&str, &'a RawValue)> {
+    pub(super) fn members(&self) -> impl Iterator<Item = (&str, Json<'a>)> {
         self.0.iter().map(|(name, value)| (&**name, *value))
     }
 
-    pub(super) fn get(&self, name: &str) -> Option<&'a RawValue> {
+    pub(super) fn get(&self, name: &str) -> Option<Json<'a>> {
         (self.members()).find_map(|(own, value)| (own == name).then_some(value))
     }
 
     /// The member, if it is a string.
     pub(super) fn text(&self, name: &str) -> Option<Text<'a>> {
-        Text::deserialize(self.get(name)?).ok()
+        self.get(name)?.text()
     }
 
     /// The registered claims, in a form that outlives the text.
     pub(super) fn registered(&self) -> Result<Registered<'static>, VerifyError> {
-        let members = self.members().filter(|(name, _)| is_protocol_claim(name));
-        let read = Registered::deserialize(MapDeserializer::new(members)).map_err(|_| {
+        self.read_registered().ok_or_else(|| {
             malformed("iss, sub, aud, azp and nonce must be strings; exp, nbf and iat numbers")
-        })?;
-        let own = |text: Text<'_>| Text(text.0.into_owned().into());
-        Ok(Registered {
-            iss: read.iss.map(own),
-            sub: read.sub.map(own),
-            aud: read.aud.map(|audience| match audience {
-                Audience::One(one) => Audience::One(own(one)),
-                Audience::Many(many) => Audience::Many(many.into_iter().map(own).collect()),
-            }),
-            azp: read.azp.map(own),
-            nonce: read.nonce.map(own),
-            exp: read.exp,
-            nbf: read.nbf,
-            iat: read.iat,
         })
+    }
+
+    fn read_registered(&self) -> Option<Registered<'static>> {
+        let owned = |text: Text<'_>| Text(text.0.into_owned().into());
+        let time = |value: Json<'_>| match value.get().parse::<u32>() {
+            Ok(seconds) => Some(f64::from(seconds)),
+            Err(_) => value.parse(),
+        };
+        let mut claims = Registered::default();
+        for (name, value) in self.members().filter(|(_, value)| value.get() != "null") {
+            match name {
+                "iss" => claims.iss = Some(owned(value.text()?)),
+                "sub" => claims.sub = Some(owned(value.text()?)),
+                "azp" => claims.azp = Some(owned(value.text()?)),
+                "nonce" => claims.nonce = Some(owned(value.text()?)),
+                "aud" if value.get().starts_with('[') => {
+                    let many: Vec<_> = value.parse()?;
+                    claims.aud = Some(Audience::Many(many.into_iter().map(owned).collect()));
+                }
+                "aud" => claims.aud = Some(Audience::One(owned(value.text()?))),
+                "exp" => claims.exp = Some(time(value)?),
+                "nbf" => claims.nbf = Some(time(value)?),
+                "iat" => claims.iat = Some(time(value)?),
+                _ => {}
+            }
+        }
+        Some(claims)
     }
 }
 
@@ -78,7 +85,7 @@ pub(super) fn is_protocol_claim(name: &str) -> bool {
 }
 
 /// The members as the text of one object.
-pub(super) fn object<'a>(members: impl Iterator<Item = (&'a str, &'a RawValue)>) -> String {
+pub(super) fn object<'a>(members: impl Iterator<Item = (&'a str, Json<'a>)>) -> String {
     let mut text = String::with_capacity(512);
     text.push('{');
     for (index, (name, value)) in members.enumerate() {
@@ -91,9 +98,12 @@ pub(super) fn object<'a>(members: impl Iterator<Item = (&'a str, &'a RawValue)>)
         {
             text.push_str(&json::to_string(name));
         } else {
-            text.extend(["\"", name, "\""]);
+            text.push('"');
+            text.push_str(name);
+            text.push('"');
         }
-        text.extend([":", value.get()]);
+        text.push(':');
+        text.push_str(value.get());
     }
     text.push('}');
     text
@@ -101,28 +111,4 @@ pub(super) fn object<'a>(members: impl Iterator<Item = (&'a str, &'a RawValue)>)
 
 fn malformed(cause: impl Into<String>) -> VerifyError {
     VerifyError::claim(ClaimFault::Malformed(cause.into()))
-}
-
-impl<'de> Deserialize<'de> for Payload<'de> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct Members;
-
-        impl<'de> Visitor<'de> for Members {
-            type Value = Payload<'de>;
-
-            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.write_str("an object")
-            }
-
-            fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
-                let mut members = Vec::with_capacity(24);
-                while let Some(member) = map.next_entry()? {
-                    members.push(member);
-                }
-                Ok(Payload(members))
-            }
-        }
-
-        deserializer.deserialize_map(Members)
-    }
 }

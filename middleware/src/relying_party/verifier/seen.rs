@@ -13,7 +13,7 @@ use crate::jose::secret;
 const LARGEST_TOKEN: usize = 8 << 10;
 
 /// This much of a token's end lies within its signature.
-const TAIL: usize = 64;
+const TAIL: usize = 24;
 
 pub(super) struct Seen<V> {
     slots: Box<[Slot<V>]>,
