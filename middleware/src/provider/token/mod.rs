@@ -10,6 +10,7 @@ use std::time::Duration;
 use async_trait::async_trait;
 use bytes::Bytes;
 use code::{find_code, is_another_tabs};
+use futures_util::future::try_join;
 use http::{HeaderMap, request};
 use refresh::{Refresh, find_refresh};
 
@@ -145,20 +146,26 @@ impl TokenRequest {
         if let Some(scope) = scope::shown(tokens.get("scope"), &access) {
             tokens.set("scope", &scope);
         }
-        if let Some(token) = tokens.get::<String>("access_token") {
+        let tokens = &*tokens;
+        let bind_access = async {
+            let Some(token) = tokens.get::<String>("access_token") else {
+                return Ok(());
+            };
             cx.bind_access_token(&token, access, seconds(tokens, "expires_in"))
-                .await?;
-        }
-        if let Some(token) = tokens.get::<String>("refresh_token") {
-            cx.store
-                .put(
-                    &token,
-                    &RefreshGrant(refresh),
-                    refresh_retention(cx, tokens),
-                )
-                .await?;
-        }
-        Ok(())
+                .await
+        };
+        let bind_refresh = async {
+            let Some(token) = tokens.get::<String>("refresh_token") else {
+                return Ok(());
+            };
+            let retention = refresh_retention(cx, tokens);
+            Ok(cx
+                .store
+                .put(&token, &RefreshGrant(refresh), retention)
+                .await?)
+        };
+        // Side by side, they share a flush.
+        try_join(bind_access, bind_refresh).await.map(drop)
     }
 
     fn check_client(&self, grant: &Grant) -> Result<(), Failure> {
