@@ -49,7 +49,12 @@ impl Object {
 
 /// Serialises one of our own types, none of which can fail to serialise.
 pub(crate) fn to_string(value: &(impl Serialize + ?Sized)) -> String {
-    serde_json::to_string(value).unwrap_or_default()
+    // Room for most tokens and items, since growing costs more than writing them.
+    let mut bytes = Vec::with_capacity(1024);
+    match serde_json::to_writer(&mut bytes, value) {
+        Ok(()) => String::from_utf8(bytes).unwrap_or_default(),
+        Err(_) => String::new(),
+    }
 }
 
 /// Says what is wrong and where. serde's own message may quote a value, which must not be logged.

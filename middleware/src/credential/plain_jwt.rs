@@ -1,11 +1,14 @@
 //! The `jwt` format of OpenID Connect Credential Provider, section 3.2: claims beside `sub_jwk`.
 
+use indexmap::IndexMap;
+use serde::Serialize;
+use serde_json::value::RawValue;
+
 use super::members::{Members, required};
-use super::status_list::Reference;
+use super::status_list::{Position, Reference, TokenClaim};
 use super::{Draft, Fault, Format, Unverified, draft, jwt_vc};
-use crate::BoxError;
-use crate::jose::{Algorithm, Header, Jws, Signer};
-use crate::json::Object;
+use crate::jose::{Algorithm, Header, Jws, PublicKey, Signer};
+use crate::{BoxError, json};
 
 const OWN_MEMBERS: [&str; 8] = [
     "iss", "sub", "sub_jwk", "jti", "iat", "nbf", "exp", "status",
@@ -34,38 +37,57 @@ const FOREIGN_MEMBERS: [&str; 19] = [
     "_claim_sources",
 ];
 
+#[derive(Serialize)]
+struct Payload<'a> {
+    #[serde(flatten)]
+    shared: Shared<'a>,
+    sub: &'a str,
+    sub_jwk: &'a PublicKey,
+    #[serde(flatten)]
+    claims: IndexMap<&'a str, &'a RawValue>,
+}
+
+/// The members that this format shares with SD-JWT VC.
+#[derive(Serialize)]
+pub(super) struct Shared<'a> {
+    iss: &'a str,
+    jti: &'a str,
+    iat: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    exp: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    status: Option<TokenClaim<'a>>,
+}
+
+impl<'a> Shared<'a> {
+    pub(super) fn of(draft: &'a Draft) -> Self {
+        Self {
+            iss: &draft.issuer,
+            jti: &draft.id,
+            iat: draft.issued_at,
+            exp: draft.expires_at,
+            status: draft.status.as_ref().map(Position::token_claim),
+        }
+    }
+}
+
 /// Its status, if any, points to a Token Status List.
 pub(crate) async fn issue(
     draft: &Draft,
     signer: &dyn Signer,
     alg: Algorithm,
 ) -> Result<String, BoxError> {
-    let mut payload = registered(draft);
-    payload.set("sub", &draft.holder.did);
-    payload.set("sub_jwk", &draft.holder.key);
     let reserved = |name: &str| {
         name == "cnf" || OWN_MEMBERS.contains(&name) || FOREIGN_MEMBERS.contains(&name)
     };
-    for (name, value) in draft.claims_except(reserved) {
-        payload.set(name, value);
-    }
+    let payload = Payload {
+        shared: Shared::of(draft),
+        sub: &draft.holder.did,
+        sub_jwk: &draft.holder.key,
+        claims: draft.claims_except(reserved).collect(),
+    };
     let header = draft::header(&draft.issuer, signer, "JWT");
-    Jws::sign(signer, alg, header, payload.to_json().as_bytes()).await
-}
-
-/// The members that this format shares with SD-JWT VC.
-pub(super) fn registered(draft: &Draft) -> Object {
-    let mut payload = Object::default();
-    payload.set("iss", &draft.issuer);
-    payload.set("jti", &draft.id);
-    payload.set("iat", &draft.issued_at);
-    if let Some(end) = draft.expires_at {
-        payload.set("exp", &end);
-    }
-    if let Some(status) = &draft.status {
-        payload.set("status", &status.token_claim());
-    }
-    payload
+    Jws::sign(signer, alg, header, json::to_string(&payload).as_bytes()).await
 }
 
 pub(super) fn read(header: &Header, mut payload: Members) -> Result<Unverified, Fault> {

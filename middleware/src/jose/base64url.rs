@@ -1,4 +1,6 @@
 //! The base64 of JOSE: URL-safe and unpadded (RFC 7515, section 2).
+//!
+//! The engine's own `encode` and `decode` ask for zeroed memory, which takes glibc's slow path.
 
 use base64::Engine;
 
@@ -15,7 +17,10 @@ fn engine() -> &'static impl Engine {
 }
 
 pub(crate) fn encode(bytes: impl AsRef<[u8]>) -> String {
-    engine().encode(bytes)
+    let bytes = bytes.as_ref();
+    let mut text = String::with_capacity(bytes.len().div_ceil(3) * 4);
+    append(bytes, &mut text);
+    text
 }
 
 pub(crate) fn append(bytes: impl AsRef<[u8]>, to: &mut String) {
@@ -24,7 +29,10 @@ pub(crate) fn append(bytes: impl AsRef<[u8]>, to: &mut String) {
 
 /// Strict, so that a token has one spelling.
 pub(crate) fn decode(text: impl AsRef<[u8]>) -> Option<Vec<u8>> {
-    engine().decode(text).ok()
+    let text = text.as_ref();
+    let mut bytes = Vec::with_capacity(base64::decoded_len_estimate(text.len()));
+    engine().decode_vec(text, &mut bytes).ok()?;
+    Some(bytes)
 }
 
 /// Also takes padding and the standard alphabet, which real key sets contain.

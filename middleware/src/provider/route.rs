@@ -72,7 +72,7 @@ impl Issuer {
 
     /// The URL of `path` below the issuer.
     pub(super) fn join(&self, path: &str) -> String {
-        format!("{}{path}", self.text.trim_end_matches('/'))
+        [self.text.trim_end_matches('/'), path].concat()
     }
 
     pub(super) fn is_https(&self) -> bool {

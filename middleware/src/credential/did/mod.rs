@@ -99,10 +99,11 @@ const MAX_LENGTH: usize = 2560;
 
 /// The `did:jwk` of a key. It depends on the key's numbers alone, not on its `kid` or `alg`.
 pub fn did_jwk(key: &PublicKey) -> String {
-    format!(
-        "did:jwk:{}",
-        base64url::encode(json::to_string(&material(key)))
-    )
+    [
+        "did:jwk:",
+        &base64url::encode(json::to_string(&material(key))),
+    ]
+    .concat()
 }
 
 /// The `did:key` of a key.

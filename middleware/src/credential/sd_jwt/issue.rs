@@ -1,16 +1,32 @@
-use std::collections::BTreeMap;
+use serde::Serialize;
 
 use serde_json::Value;
 use serde_json::value::RawValue;
 
 use super::{ALWAYS_SHOWN, TYPE};
-use crate::credential::{Draft, draft, plain_jwt};
-use crate::jose::{Algorithm, Jws, Signer, base64url, secret};
+use crate::credential::plain_jwt::Shared;
+use crate::credential::{Draft, draft};
+use crate::jose::{Algorithm, Jws, PublicKey, Signer, base64url, secret};
 use crate::{BoxError, json};
 
 /// Digests come in multiples of this, so that their number says little about the person.
 const DIGEST_BATCH: usize = 8;
 const SALT_BYTES: usize = 16;
+
+#[derive(Serialize)]
+struct Payload<'a> {
+    #[serde(flatten)]
+    shared: Shared<'a>,
+    vct: &'a str,
+    cnf: Confirmation<'a>,
+    _sd_alg: &'a str,
+    _sd: &'a [String],
+}
+
+#[derive(Serialize)]
+struct Confirmation<'a> {
+    jwk: &'a PublicKey,
+}
 
 /// Each claim becomes one disclosure.
 pub(crate) async fn issue(
@@ -42,16 +58,17 @@ pub(crate) async fn issue(
     // Section 4.2.4.1: their order must not give away the claims' order.
     digests.sort_unstable();
 
-    let mut payload = plain_jwt::registered(draft);
-    payload.set(
-        "vct",
-        draft.types.last().ok_or("an SD-JWT VC needs a type")?,
-    );
-    payload.set("cnf", &BTreeMap::from([("jwk", &draft.holder.key)]));
-    payload.set("_sd_alg", "sha-256");
-    payload.set("_sd", &digests);
+    let payload = json::to_string(&Payload {
+        shared: Shared::of(draft),
+        vct: draft.types.last().ok_or("an SD-JWT VC needs a type")?,
+        cnf: Confirmation {
+            jwk: &draft.holder.key,
+        },
+        _sd_alg: "sha-256",
+        _sd: &digests,
+    });
     let header = draft::header(&draft.issuer, signer, TYPE);
-    let mut token = Jws::sign(signer, alg, header, payload.to_json().as_bytes()).await?;
+    let mut token = Jws::sign(signer, alg, header, payload.as_bytes()).await?;
     token.push('~');
     token.extend(disclosures.iter().flat_map(|text| [text, "~"]));
     Ok(token)

@@ -8,7 +8,7 @@ pub(crate) use bits::Bits;
 #[cfg(test)]
 pub(crate) use bits::Statuses;
 pub(crate) use published::{ListFault, Published, Status, is_list};
-pub(crate) use reference::{Mechanism, Position, Purpose, Reference};
+pub(crate) use reference::{Mechanism, Position, Purpose, Reference, TokenClaim};
 use serde_json::json;
 
 use super::data_model::CONTEXT_V1;

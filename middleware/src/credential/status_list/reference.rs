@@ -14,6 +14,18 @@ pub(crate) struct Position {
     pub(crate) index: u64,
 }
 
+/// The `status` claim of Token Status List.
+#[derive(Serialize)]
+pub(crate) struct TokenClaim<'a> {
+    status_list: TokenEntry<'a>,
+}
+
+#[derive(Serialize)]
+struct TokenEntry<'a> {
+    idx: u64,
+    uri: &'a str,
+}
+
 /// One status that a credential says it has.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Reference {
@@ -58,8 +70,11 @@ impl Position {
     }
 
     /// `status`, for a Token Status List.
-    pub(crate) fn token_claim(&self) -> Value {
-        json!({"status_list": {"idx": self.index, "uri": self.list}})
+    pub(crate) fn token_claim(&self) -> TokenClaim<'_> {
+        let (idx, uri) = (self.index, &*self.list);
+        TokenClaim {
+            status_list: TokenEntry { idx, uri },
+        }
     }
 
     fn read(mut entry: Members, list: &str, index: &str) -> Result<Self, Fault> {

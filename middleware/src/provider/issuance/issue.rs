@@ -129,11 +129,13 @@ pub(super) async fn sign(
     let (issued_at, expires_at) = (cx.unix_now(), cx.end_of(kind.lifetime));
     let list_form = order.encoding.list_form(kind);
     let issuer = securing::issuer(cx, &keys, list_form)?;
-    let mut issued = Vec::with_capacity(order.holders.len());
+    let (mut issued, mut ids) = (Vec::new(), Vec::new());
     for holder in order.holders {
         let entry = (cx.issuance.indexes.next(&cx.store, &cx.server_key)).await?;
+        let id = entry.credential_id(cx);
+        ids.push(id.clone());
         let draft = Draft {
-            id: entry.credential_id(cx),
+            id,
             issuer: issuer.clone(),
             types: vec![kind.name.clone()],
             holder: holder.clone(),
@@ -157,8 +159,8 @@ pub(super) async fn sign(
         filling.claims.members().map(|(name, _)| name),
         filling.release,
     );
-    for entry in entries {
-        event.credential = Some((kind.name.clone(), entry.credential_id(cx)));
+    for id in ids {
+        event.credential = Some((kind.name.clone(), id));
         event.report(cx);
     }
     Ok(issued)

@@ -276,7 +276,7 @@ impl<'a> Converter<'a, '_> {
         if place.depth > 0 {
             self.shape.refuse(own_context(place))?;
         }
-        let text = crate::json::to_string(local);
+        let text = local.to_string();
         Budget::new(MAX_CONTEXT_BYTES, "bytes in one @context").spend(text.len())?;
         let source = Source::Embedded(text);
         self.contexts.apply(active, source, local, self.work)

@@ -107,7 +107,7 @@ impl Entry {
     pub(super) fn credential_id(self, cx: &Context) -> String {
         let place = format!("{}.{}", self.0, self.1);
         let mac = cx.server_key.tag(&["credential id", &place], 12);
-        format!("{}{place}.{mac}", cx.issuer.join(CREDENTIALS_PATH))
+        [&cx.issuer.join(CREDENTIALS_PATH), &*place, ".", &mac].concat()
     }
 
     pub(super) fn of_credential(cx: &Context, id: &str) -> Option<Self> {
