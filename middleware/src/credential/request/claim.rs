@@ -55,7 +55,18 @@ impl WantedClaim {
             Value::Object(members) => members,
             _ => return Err(Fault::BareValue.at(at)),
         };
-        let must_be = |name, expected| Fault::MustBe(expected).at(&at.member(name));
+        let must_be = |name: &str, expected| Fault::MustBe(expected).at(&at.member(name));
+        // Other unknown members are ignored, but ignoring this would release more than was asked.
+        let names_a_part = |(name, json): &(&String, &Value)| {
+            !["essential", "purpose", "value", "values"].contains(&name.as_str())
+                && (json.is_null() || json.is_object())
+        };
+        if let Some((part, _)) = members.iter().find(names_a_part) {
+            return Err(must_be(
+                part,
+                "left out, since this claim can only be had whole",
+            ));
+        }
         if let Some(essential) = members.get("essential") {
             claim.essential =
                 (essential.as_bool()).ok_or_else(|| must_be("essential", "a boolean"))?;

@@ -7,6 +7,7 @@ use super::*;
 on_both!(
     an_sd_jwt_discloses_only_what_is_requested_and_declared,
     a_credential_that_would_show_an_undeclared_claim_is_withheld,
+    a_request_for_part_of_a_claim_does_not_get_the_whole,
     a_type_matches_exactly_or_by_its_iri,
     any_listed_type_will_do_if_the_client_is_allowed_it,
     a_constraint_meets_only_what_may_leave,
@@ -55,6 +56,29 @@ async fn a_credential_that_would_show_an_undeclared_claim_is_withheld(framework:
     let complaints = it.site.logs.complaints();
     assert!(complaints.contains("undeclared claim") && complaints.contains("blood_type"));
     assert!(!complaints.contains("test-group"));
+}
+
+async fn a_request_for_part_of_a_claim_does_not_get_the_whole(framework: Framework) {
+    let it = Custodian::start(framework, policy(&[SdJwt]).source_claims(["birthdate"])).await;
+    let (part, extended) = (
+        json!({"birthdate": {"year": null}}),
+        json!({"birthdate": {"hint": "x"}}),
+    );
+
+    let request = it.request(wanting(PRESENTATION, "Card", part.clone()));
+    let callback = it.site.browser().get(request.url()).await;
+
+    assert_eq!(callback.error(), "invalid_request");
+    assert!(
+        callback
+            .param("error_description")
+            .contains("/claims/birthdate/year")
+    );
+    assert_eq!(it.shown_for(part).await, None);
+    assert_eq!(
+        it.shown_for(extended).await,
+        Some(json!({"birthdate": "1990-01-02"}))
+    );
 }
 
 async fn a_type_matches_exactly_or_by_its_iri(framework: Framework) {
