@@ -1,5 +1,7 @@
 //! JSON that belongs to someone else and that we only add to.
 
+pub(crate) mod unambiguous;
+
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;

@@ -71,6 +71,7 @@ impl ProviderLimits {
     }
 
     /// The size of a provider's answer that the layer reads, decompressed. The default is 16 MiB.
+    /// What the layer fetches by itself, such as keys, is bounded by its `FetchPolicy`.
     pub fn max_document_bytes(mut self, bytes: usize) -> Self {
         self.document = bytes;
         self

@@ -7,7 +7,7 @@ use serde_json::{Map, Number, Value};
 use super::LdpError;
 use super::error::name;
 use super::shape::Shape;
-use super::unique::MAX_SAFE_INTEGER;
+use crate::json::unambiguous::MAX_SAFE_INTEGER;
 
 pub(super) const RDF: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";
 const XSD: &str = "http://www.w3.org/2001/XMLSchema#";

@@ -12,6 +12,7 @@ use super::{Body, Cleared, Origin, envelope, look_ahead};
 use crate::assurance::{Allowance, Record, Release, VerifiedClaimsRequest};
 use crate::credential::request::WantedClaim;
 use crate::jose::{Jws, Registered};
+use crate::json::unambiguous::{self, Numbers};
 use crate::provider::id_token::LEEWAY;
 use crate::web;
 
@@ -93,11 +94,17 @@ impl Terms<'_> {
         const UNREADABLE: Withheld = Withheld::Unfit("it is not a signed JWT");
         let jws = Jws::parse(jwt).map_err(|_| UNREADABLE)?;
         let registered = Registered::parse(jws.payload()).map_err(|_| UNREADABLE)?;
-        let claims: Map<_, _> = serde_json::from_slice(jws.payload()).map_err(|_| UNREADABLE)?;
+        let claims = match unambiguous::parse(jws.payload(), Numbers::Any) {
+            Ok(Value::Object(claims)) => claims,
+            Err(error) if error.is_data() => {
+                return Err(Withheld::Unfit(
+                    "it has a repeated or reserved member, which could hide a value",
+                ));
+            }
+            _ => return Err(UNREADABLE),
+        };
         let is_blank = |text: Option<&str>| text.is_none_or(str::is_empty);
-        let problem = if has_repeated_member(jws.payload(), &claims) {
-            "it repeats a member, which could hide a value"
-        } else if is_blank(registered.iss.as_deref()) {
+        let problem = if is_blank(registered.iss.as_deref()) {
             "it has no iss"
         } else if registered.check_times(self.now, LEEWAY).is_err() {
             "it has expired or is not valid yet"
@@ -168,23 +175,4 @@ pub(super) fn elements(released: &Release<'_>) -> Vec<Value> {
         Ok(Value::Array(elements)) => elements,
         other => other.into_iter().collect(),
     }
-}
-
-/// Parsing keeps only the last of two equal names, so the text has more members than its result.
-fn has_repeated_member(text: &[u8], parsed: &Map<String, Value>) -> bool {
-    count_members(text) > count_members(crate::json::to_string(parsed).as_bytes())
-}
-
-/// In valid JSON each colon outside a string is one member's.
-fn count_members(json: &[u8]) -> usize {
-    let (mut bytes, mut in_string, mut count) = (json.iter(), false, 0);
-    while let Some(byte) = bytes.next() {
-        match byte {
-            b'\\' => _ = bytes.next(),
-            b'"' => in_string = !in_string,
-            b':' if !in_string => count += 1,
-            _ => {}
-        }
-    }
-    count
 }

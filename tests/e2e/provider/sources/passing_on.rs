@@ -164,6 +164,12 @@ async fn an_unusable_source_is_logged_and_spoils_no_other(framework: Framework) 
             "escaping",
             repeating(r#""verified_claims":"hidden","jti":"\u003a""#),
         ),
+        (
+            "embedding",
+            repeating(
+                r#""jti":{"\u0024serde_json::private::RawValue":"{\"a\":\"hidden\",\"a\":1}"}"#,
+            ),
+        ),
     ];
     let sources = unusable
         .iter()
