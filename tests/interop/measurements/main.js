@@ -1,15 +1,20 @@
 // Runs the measurements that the command line names. Start it with ../measure.
 
 import { runLoad } from '../support/load.js';
+import { startPostgres } from '../support/postgres.js';
 import { credentials } from './credentials.js';
 import { logins } from './logins.js';
 import { passThrough } from './pass-through.js';
 
-const MEASUREMENTS = { credentials, pass_through: passThrough, logins, load };
+const MEASUREMENTS = { credentials, pass_through: passThrough, logins, load, load_postgres: loadPostgres };
 
-async function load(t) {
+async function loadPostgres(t) {
+  await load(t, (await startPostgres(t)).url);
+}
+
+async function load(t, postgres = undefined) {
   const count = Number(process.env.CLAIMLAYER_LOAD_LOGINS ?? 100_000);
-  const figures = await runLoad(t, { logins: count, abandoned: Math.ceil(count / 2) });
+  const figures = await runLoad(t, { logins: count, abandoned: Math.ceil(count / 2), postgres });
   console.log(`logins ${count}`);
   for (const [name, figure] of Object.entries(figures)) console.log(name, Number(figure.toPrecision(3)));
 }

@@ -1,4 +1,4 @@
-// Many logins at once through the proxy on SQLite, and then a flood of abandoned requests.
+// Many logins at once through the proxy, and then a flood of abandoned requests.
 
 import assert from 'node:assert/strict';
 import { statSync } from 'node:fs';
@@ -6,6 +6,7 @@ import { join } from 'node:path';
 
 import { asking, inBoth, record, released } from './people.js';
 import { freePort } from './ports.js';
+import { sizeOfDatabase } from './postgres.js';
 import { startProxy } from './proxy.js';
 import { inParallel, QuickClient, send } from './quick-browser.js';
 import { startQuickProvider } from './quick-provider.js';
@@ -17,11 +18,15 @@ const MEMORY_LIMIT = 100;
 /** What a flood may add, in MB: buffers for its larger requests, and the database's page cache. */
 const FLOOD_ALLOWANCE = 16;
 
-/** Fails at the first error, wrong claim or lost grant, and otherwise gives the figures. */
-export async function runLoad(t, { logins, abandoned }) {
-  const proxy = await startStack(t);
+/**
+ * Fails at the first error, wrong claim or lost grant, and otherwise gives the figures.
+ * The store is SQLite, unless `postgres` is the URL of a database.
+ */
+export async function runLoad(t, { logins, abandoned, postgres }) {
+  const proxy = await startStack(t, postgres);
   const [shop, bank] = await Promise.all(['shop', 'bank'].map((id) => QuickClient.discover(proxy.url, id)));
-  const databaseSize = () => statSync(join(proxy.folder.path, 'claimlayer.db')).size;
+  const databaseSize = async () =>
+    postgres ? sizeOfDatabase(postgres) : statSync(join(proxy.folder.path, 'claimlayer.db')).size;
 
   const [kept, times, began] = [[], [], performance.now()];
   await inParallel(logins, AT_ONCE, async (n) => {
@@ -39,7 +44,7 @@ export async function runLoad(t, { logins, abandoned }) {
     if (n % Math.ceil(logins / 1000) === 0) kept.push({ client, tokens, isTheirs });
   });
   const seconds = (performance.now() - began) / 1000;
-  const [cpu, stored, before] = [cpuOf(proxy.pid), databaseSize(), memoryOf(proxy.pid)];
+  const [cpu, stored, before] = [cpuOf(proxy.pid), await databaseSize(), memoryOf(proxy.pid)];
 
   await inParallel(abandoned, AT_ONCE, async (n) => {
     const { url } = bank.authorize(inBoth(asking('given_name')), String(n).padEnd(1000, 'x'));
@@ -47,7 +52,7 @@ export async function runLoad(t, { logins, abandoned }) {
     assert.equal(status, 200);
     assert.match(String(headers['set-cookie']), /^claimlayer\./);
   });
-  const [flooded, after] = [databaseSize() - stored, memoryOf(proxy.pid)];
+  const [flooded, after] = [(await databaseSize()) - stored, memoryOf(proxy.pid)];
 
   await inParallel(kept.length, AT_ONCE, async (n) => {
     const { client, tokens, isTheirs } = kept[n];
@@ -74,7 +79,7 @@ export async function runLoad(t, { logins, abandoned }) {
   };
 }
 
-async function startStack(t) {
+async function startStack(t, store) {
   const listen = `127.0.0.1:${await freePort()}`;
   const provider = await startQuickProvider(t, `http://${listen}`);
   const people = {};
@@ -83,5 +88,5 @@ async function startStack(t) {
     people[user] = record(`given_name of ${user}`, '1990-01-02');
     people[user].claims.family_name = `family_name of ${user}`;
   }
-  return startProxy(t, { listen, upstream: provider.url }, { 'people.json': people });
+  return startProxy(t, { listen, upstream: provider.url, store }, { 'people.json': people });
 }

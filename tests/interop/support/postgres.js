@@ -20,6 +20,11 @@ export async function createDatabase() {
   return new URL(`/${name}`, server).href;
 }
 
+export async function sizeOfDatabase(url) {
+  const query = 'SELECT pg_database_size(current_database())';
+  return Number(await postgres('client', 'psql', '--no-psqlrc', '--tuples-only', '--command', query, url));
+}
+
 export function dumpDatabase(url) {
   return postgres('client', 'pg_dump', url);
 }
