@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use url::Url;
 
-use super::outcome;
+use super::granting;
 use super::pending::Pending;
 use super::ticket::Ticket;
 use crate::BoxError;
@@ -161,13 +161,13 @@ impl HostReport {
             return Ok(None);
         };
         let answer = Params::default().with("code", code);
-        outcome::claim_code(cx, &pending, &answer).await?;
+        granting::claim_code(cx, &pending, &answer).await?;
         if let Some(consented) = pending
             .consented
             .take()
             .filter(|_| pending.refusal.is_none())
         {
-            outcome::grant(cx, &pending, answer, consented).await?;
+            granting::grant(cx, &pending, answer, consented).await?;
         }
         cx.store.take::<Pending>(&ticket.secret).await?;
         Ok(Some(ticket.clone()))

@@ -1,6 +1,7 @@
 //! The authorization endpoint, and following its request until the provider answers it.
 
 mod callback;
+mod granting;
 mod host;
 mod ordinary;
 mod outcome;

@@ -1,22 +1,18 @@
-//! From the provider's answer to the client's: bind the code, hold for consent, deliver.
+//! From the provider's answer to the client's: decide, hold for consent, deliver.
 
 use askama::Template;
 use bytes::Bytes;
 use http::{HeaderValue, Response, StatusCode};
 
 use super::callback::{Callback, Mode};
+use super::granting::{carries_tokens, claim_code, grant, grant_code, in_place_of};
 use super::pending::{Held, Pending, Stage};
-use super::sighting;
 use super::ticket::Ticket;
 use crate::clock::unix_seconds;
 use crate::jose::secret;
-use crate::json;
+use crate::provider::Context;
 use crate::provider::consent::{self, Consented, PAGE_POLICY, Words};
 use crate::provider::failure::Failure;
-use crate::provider::grant::Grant;
-use crate::provider::id_token::{self, IdToken};
-use crate::provider::release::Release;
-use crate::provider::{Channel, Context, access_token, scope};
 use crate::web::{Params, response};
 
 /// Where the browser goes after the provider's redirect.
@@ -113,50 +109,6 @@ pub(in crate::provider) fn deliver(
     ))
 }
 
-/// Ties the code to this request, once, with nothing consented to yet.
-pub(super) async fn claim_code(
-    cx: &Context,
-    pending: &Pending,
-    answer: &Params,
-) -> Result<(), Failure> {
-    if pending.consented.is_none() {
-        sighting::check_unseen(cx, answer).await?;
-    }
-    let empty = pending.grant(cx, Consented::default());
-    bind_code(cx, pending, answer, empty).await
-}
-
-/// Claims the code and makes its grant in one write, for an answer with nothing else to check.
-async fn grant_code(
-    cx: &Context,
-    pending: &Pending,
-    mut answer: Params,
-    consented: Consented,
-) -> Result<Params, Failure> {
-    let grant = pending.grant(cx, consented);
-    show_scope(&mut answer, &grant);
-    bind_code(cx, pending, &answer, grant).await?;
-    Ok(answer)
-}
-
-async fn bind_code(
-    cx: &Context,
-    pending: &Pending,
-    answer: &Params,
-    grant: Grant,
-) -> Result<(), Failure> {
-    let Some(code) = answer.get("code") else {
-        return Ok(());
-    };
-    let bound = pending.code_grant(grant);
-    match cx.store.insert(code, &bound, cx.code_retention()).await? {
-        true => Ok(()),
-        false => Err(Failure::invalid_request(
-            "the code already belongs to another authorization request",
-        )),
-    }
-}
-
 /// `None` if the person has to be asked.
 fn verdict_without_page(pending: &Pending) -> Option<Verdict> {
     match &pending.consented {
@@ -173,99 +125,8 @@ fn verdict_without_page(pending: &Pending) -> Option<Verdict> {
     }
 }
 
-pub(super) async fn grant(
-    cx: &Context,
-    pending: &Pending,
-    mut answer: Params,
-    consented: Consented,
-) -> Result<Params, Failure> {
-    let mut grant = pending.grant(cx, consented);
-    let mut access_token = answer.get("access_token").map(str::to_owned);
-    // An address is no place for verified claims that nobody asked to have there.
-    let expires_in = answer.get("expires_in").and_then(|it| it.parse().ok());
-    let cleaned = match &access_token {
-        Some(original) => access_token::clean(cx, original, expires_in).await?,
-        None => None,
-    };
-    let mut event = None;
-    let original = answer.get("id_token").map(str::to_owned);
-    if let Some(original) = original.as_ref().filter(|_| !pending.own_nonce) {
-        // Nobody has authenticated the client yet, and with a nonce of the sender's choice anyone's
-        // token would pass. Such a request gets its claims at the token endpoint only.
-        if let Some(cleaned) = id_token::clean(cx, original, cleaned.as_deref()).await? {
-            answer.set("id_token", cleaned);
-        }
-    } else if let Some(original) = original {
-        let id_token = IdToken::verify(cx, &original, &grant, false)
-            .await
-            .map_err(|failure| match &*failure.error {
-                // That word belongs to the token endpoint.
-                "invalid_grant" => Failure::new("server_error", failure.error_description),
-                _ => failure,
-            })?;
-        for (hash, name) in [("c_hash", "code"), ("at_hash", "access_token")] {
-            if answer
-                .get(name)
-                .and_then(|value| id_token.vouches_for(hash, value))
-                == Some(false)
-            {
-                return Err(Failure::server_error(format_args!(
-                    "the ID token's {hash} is not that of the {name} beside it"
-                )));
-            }
-        }
-        grant.subject = Some(id_token.subject.clone());
-        if let Some(request) = grant.ask.holder.as_ref().filter(|it| it.in_redirect) {
-            let credential = request.issue(cx, &grant, &id_token.subject).await?;
-            return Ok(in_place_of(
-                &answer,
-                Params::default().with("credential", json::to_string(&credential)),
-            ));
-        }
-        let release = Release::prepare(cx, &grant, &id_token.subject, Channel::IdToken).await?;
-        let id_token = id_token.beside(cleaned.as_deref());
-        let (reissued, released) = id_token.reissue(cx, &grant, release).await?;
-        answer.set("id_token", reissued);
-        event = released;
-        if let Some(token) = access_token.take() {
-            cx.bind_access_token(&token, grant.clone(), expires_in)
-                .await?;
-        }
-    }
-    if let Some(cleaned) = cleaned {
-        answer.set("access_token", cleaned);
-    }
-    show_scope(&mut answer, &grant);
-    if let Some(code) = answer.get("code") {
-        let mut bound = pending.code_grant(grant);
-        bound.unbound_access_token = access_token;
-        cx.store.put(code, &bound, cx.code_retention()).await?;
-    }
-    event.inspect(|event| event.report(cx));
-    Ok(answer)
-}
-
-fn carries_tokens(answer: &Params) -> bool {
-    answer.get("id_token").is_some() || answer.get("access_token").is_some()
-}
-
-fn show_scope(answer: &mut Params, grant: &Grant) {
-    let theirs = answer.get("scope").map(str::to_owned);
-    if let Some(scope) = theirs.and_then(|theirs| scope::shown(Some(theirs), grant)) {
-        answer.set("scope", scope);
-    }
-}
-
 fn error_answer(answer: &Params, failure: &Failure) -> Params {
     in_place_of(answer, failure.to_params())
-}
-
-/// Of the provider's answer only `state` and `iss` (RFC 9207) stay.
-fn in_place_of(answer: &Params, ours: Params) -> Params {
-    let kept = answer
-        .iter()
-        .filter(|(name, _)| ["state", "iss"].contains(name));
-    kept.fold(ours, |ours, (name, value)| ours.with(name, value))
 }
 
 /// A script may be reading the provider's redirect, so a form needs a page of its own.
