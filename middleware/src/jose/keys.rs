@@ -15,6 +15,8 @@ use crate::json::{self, Object};
 /// Every signing key is published. For each algorithm the first key that fits signs; later ones
 /// only keep earlier tokens verifiable. Saved, it is a private JWK Set whose one `oct` key is the
 /// server key. Keys with `"use": "enc"` open encrypted credential requests. Replicas must share it.
+///
+/// [The module](super) has an example.
 #[derive(Clone)]
 pub struct Keys {
     server_key: ServerKey,

@@ -9,13 +9,48 @@ use super::members::Json;
 use super::payload::{self, Payload, SOURCE_MEMBERS, is_protocol_claim};
 use super::sources::{SavedSources, Sourced};
 use super::trust::Role;
+use super::verified::{first_fitting, unexpected};
 use super::{
-    Credential, ErrorKind, Presented, Requirements, Source, SourcedClaims, TrustedIssuer, Unmet,
-    Unresolved, Verified, VerifiedElement, Verifier, VerifyError,
+    Credential, Presented, Requirements, Source, SourcedClaims, TrustedIssuer, Unmet, Unresolved,
+    Verified, VerifiedElement, Verifier, VerifyError,
 };
 
 /// A person, as a trusted issuer has vouched for them. Only a [`Verifier`](super::Verifier) makes
 /// one. Cheap to clone.
+///
+/// ```
+/// use claimlayer::relying_party::{IdTokenOptions, TrustedIssuer, Verifier};
+/// # use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD as BASE64};
+/// # use claimlayer::jose::{Algorithm, KeySet, Signer, SigningKey};
+/// # use serde_json::json;
+///
+/// #[derive(serde::Deserialize)]
+/// struct Person { given_name: String }
+///
+/// # #[tokio::main(flavor = "current_thread")] async fn main() -> Result<(), claimlayer::BoxError> {
+/// # let key = SigningKey::generate(Algorithm::ES256)?;
+/// # let keys = KeySet::from_json(json!({"keys": [key.public_key()]}).to_string())?;
+/// let claims = json!({
+///     "iss": "https://id.example", "sub": "alice", "aud": "shop", "exp": 99_999_999_999_u64,
+///     "given_name": "Ally",
+///     "verified_claims": {
+///         "verification": {"trust_framework": "eidas"},
+///         "claims": {"given_name": "Alice"},
+///     },
+/// });
+/// # let signed = [json!({"alg": "ES256"}), claims].map(|it| BASE64.encode(it.to_string())).join(".");
+/// # let signature = key.sign(Algorithm::ES256, signed.as_bytes()).await?;
+/// # let token = format!("{signed}.{}", BASE64.encode(signature));
+/// let issuer = TrustedIssuer::new("https://id.example").keys(keys);
+/// let verifier = Verifier::builder().trust(issuer).audience("shop").build()?;
+/// let identity = verifier.verify_id_token(&token, IdTokenOptions::new()).await?;
+///
+/// assert_eq!(identity.claims::<Person>()?.given_name, "Ally");
+/// let verified = identity.verified::<Person>()?.ok_or("nothing was verified")?;
+/// assert_eq!(verified.claims().given_name, "Alice");
+/// assert_eq!(verified.verification().trust_framework(), "eidas");
+/// # Ok(()) }
+/// ```
 #[derive(Clone)]
 pub struct Identity {
     statement: Arc<Statement>,
@@ -321,36 +356,6 @@ fn ordinary<'a>(
 
 fn verified(source: Source, payload: &Payload<'_>) -> Option<(Source, Arc<str>)> {
     Some((source, payload.get("verified_claims")?.get().into()))
-}
-
-/// The first element that fits `T`, or `None` if there are none.
-pub(super) fn first_fitting<T: DeserializeOwned>(
-    all: &[VerifiedElement],
-) -> Result<Option<Verified<T>>, VerifyError> {
-    let mut outcome = Ok(None);
-    for element in all {
-        match element.claims_as() {
-            Ok(claims) => return Ok(Some(Verified::new(claims, element.clone(), Vec::new()))),
-            Err(error) => outcome = outcome.and(Err(unexpected::<T>(error))),
-        }
-    }
-    outcome
-}
-
-/// Of serde's messages, only the one for a missing field is sure to quote no value.
-pub(super) fn unexpected<T>(error: serde_json::Error) -> VerifyError {
-    let message = error.to_string();
-    let missing = (message.strip_prefix("missing field `")).and_then(|rest| rest.split_once('`'));
-    let cause = match missing {
-        Some((name, _)) => format!("{name} is missing"),
-        None => "a claim has another type or form".to_owned(),
-    };
-    let path = std::any::type_name::<T>().split('<').next();
-    let name = path
-        .and_then(|path| path.rsplit("::").next())
-        .unwrap_or_default();
-    let message = format!("the claims do not fit the type {name}: {cause}");
-    VerifyError::new(ErrorKind::UnexpectedClaims, message)
 }
 
 impl fmt::Debug for Identity {

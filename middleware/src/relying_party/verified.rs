@@ -1,14 +1,17 @@
 use std::fmt;
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::VerifiedElement;
+use super::{ErrorKind, VerifiedElement, VerifyError};
 use crate::assurance::Verification;
 
 /// Verified claims, read into `T`. No ordinary claim is among them.
 ///
 /// Requirements joined by [`and`](super::Requirements::and) may be met by several elements. The
 /// issuer, source and verification are then those of the first; see [`elements`](Self::elements).
+///
+/// [`Identity`](super::Identity) has an example.
 #[derive(Clone)]
 pub struct Verified<T> {
     claims: T,
@@ -86,6 +89,36 @@ impl<T> Verified<T> {
     pub fn elements(&self) -> impl Iterator<Item = &VerifiedElement> {
         std::iter::once(&self.first).chain(&self.others)
     }
+}
+
+/// The first element that fits `T`, or `None` if there are none.
+pub(super) fn first_fitting<T: DeserializeOwned>(
+    all: &[VerifiedElement],
+) -> Result<Option<Verified<T>>, VerifyError> {
+    let mut outcome = Ok(None);
+    for element in all {
+        match element.claims_as() {
+            Ok(claims) => return Ok(Some(Verified::new(claims, element.clone(), Vec::new()))),
+            Err(error) => outcome = outcome.and(Err(unexpected::<T>(error))),
+        }
+    }
+    outcome
+}
+
+/// Of serde's messages, only the one for a missing field is sure to quote no value.
+pub(super) fn unexpected<T>(error: serde_json::Error) -> VerifyError {
+    let message = error.to_string();
+    let missing = (message.strip_prefix("missing field `")).and_then(|rest| rest.split_once('`'));
+    let cause = match missing {
+        Some((name, _)) => format!("{name} is missing"),
+        None => "a claim has another type or form".to_owned(),
+    };
+    let path = std::any::type_name::<T>().split('<').next();
+    let name = path
+        .and_then(|path| path.rsplit("::").next())
+        .unwrap_or_default();
+    let message = format!("the claims do not fit the type {name}: {cause}");
+    VerifyError::new(ErrorKind::UnexpectedClaims, message)
 }
 
 impl<T> fmt::Debug for Verified<T> {

@@ -66,7 +66,7 @@ use crate::relying_party::Verifier;
 /// A holder's client. It stores nothing: keys, credentials and flows in progress are yours to keep.
 ///
 /// It deals only with the issuers that its [`Verifier`] trusts, checks with it what they send, and
-/// uses its fetch policy and its clock. Cheap to clone.
+/// uses its fetch policy and its clock. Cheap to clone. [The module](self) has an example.
 #[derive(Clone)]
 pub struct Wallet {
     verifier: Verifier,

@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use super::{Challenge, Signed, TypeName, trusted_types};
 use crate::credential::{Format, did};
-use crate::relying_party::identity::{first_fitting, unexpected};
+use crate::relying_party::verified::{first_fitting, unexpected};
 use crate::relying_party::{
     Source, TrustedIssuer, Verified, VerifiedElement, Verifier, VerifyError,
 };

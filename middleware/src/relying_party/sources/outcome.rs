@@ -7,8 +7,8 @@ use serde_json::Value;
 
 use super::index::Assignment;
 use crate::relying_party::credentials::SavedCredential;
-use crate::relying_party::identity::unexpected;
 use crate::relying_party::payload::{self, Payload};
+use crate::relying_party::verified::unexpected;
 use crate::relying_party::{Credential, ErrorKind, Source, VerifiedElement, Verifier, VerifyError};
 
 /// The ordinary claims that one claim source supplied.
