@@ -2,7 +2,6 @@
 
 use std::fmt;
 
-use serde_json::Value;
 use url::Url;
 
 use super::link::{self, bad_link};
@@ -89,9 +88,6 @@ impl Wallet {
         let text = params.get("claims").unwrap_or("{}");
         let claims = CredentialRequests::parse(text, &RequestLimits::new())
             .map_err(|error| bad_link(format!("the request's claims are invalid: {error}")))?;
-        if asks_for_part_of_a_claim(&text.parse().unwrap_or_default()) {
-            return unsupported("the request asks for part of a claim, and a claim is shown whole");
-        }
         Ok(PresentationRequest {
             client_id,
             nonce: required("nonce")?,
@@ -108,24 +104,6 @@ impl Wallet {
 fn is_plain(url: &Url, text: &str) -> bool {
     let is_normal = url.as_str() == text || url.as_str().strip_suffix('/') == Some(text);
     is_normal && url.fragment().is_none() && url.username().is_empty() && url.password().is_none()
-}
-
-/// Whether a credential's claim is asked for with members of its own, as `verified_claims` is.
-fn asks_for_part_of_a_claim(parameter: &Value) -> bool {
-    let targets = [&parameter["id_token"], &parameter["userinfo"]].into_iter();
-    let requests = targets.flat_map(|target| Kind::ALL.map(|kind| &target[kind.member()]));
-    let types = requests.filter_map(|request| request["credential_types"].as_array());
-    let claims = types
-        .flatten()
-        .filter_map(|entry| entry["claims"].as_object());
-    claims.flat_map(|claims| claims.values()).any(names_parts)
-}
-
-fn names_parts(claim: &Value) -> bool {
-    let is_part = |(name, value): (&String, &Value)| {
-        !matches!(name.as_str(), "value" | "values") && (value.is_null() || value.is_object())
-    };
-    claim.as_object().into_iter().flatten().any(is_part)
 }
 
 impl PresentationRequest {

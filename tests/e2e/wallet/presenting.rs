@@ -262,7 +262,12 @@ async fn a_request_for_part_of_a_claim_is_not_answered_with_all_of_it() {
         json!({"verified_claims": {"claims": {"given_name": null}}}),
         json!({"address": {"country": null}}),
     ] {
-        assert_eq!(failure(read(part)).kind(), ErrorKind::Unsupported);
+        let error = failure(read(part));
+        assert_eq!(error.kind(), ErrorKind::BadLink);
+        assert!(
+            error.to_string().contains("can only be had whole"),
+            "{error}"
+        );
     }
     assert!(read(json!({"address": {"essential": true, "value": {"country": "DE"}}})).is_ok());
 }
