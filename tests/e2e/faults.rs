@@ -37,6 +37,7 @@ async fn a_login_gives_up_on_a_provider_that_hangs_and_the_next_succeeds() {
     let logins = [DISCOVERY, "/jwks", "/token"].map(|path| refused_login(path, Fault::Hang));
     for page in join_all(logins).await {
         assert!(page.text().contains("limit of 5s"), "{page:?}");
+        assert_eq!(page.status, 503, "{page:?}");
     }
 }
 

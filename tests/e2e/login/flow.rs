@@ -150,7 +150,7 @@ async fn a_provider_that_is_down_is_named_and_service_resumes(framework: Framewo
     let browser = scene.browser();
     scene.op.change(|habits| habits.down = vec!["/token"]);
     let page = browser.log_in(scene.url("/plain"), "alice").await;
-    assert_eq!(page.status, 502);
+    assert_eq!(page.status, 503);
     assert!(page.text().contains("the token endpoint answered 503"));
 
     scene.op.change(|habits| habits.down.clear());

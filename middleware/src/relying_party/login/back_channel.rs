@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use http::header::{ACCEPT, AUTHORIZATION};
-use http::{HeaderValue, Request, Response};
+use http::{HeaderValue, Request, Response, StatusCode};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use url::Url;
 
 use super::failure::Failure;
 use super::{Client, Flow};
-use crate::fetch::Metadata;
+use crate::fetch::{FetchError, Metadata};
 use crate::json::{self, Object};
 use crate::web::{self, Params, response};
 
@@ -103,7 +103,12 @@ impl Flow {
 
     async fn call(&self, name: &str, request: Request<Bytes>) -> Result<Response<Bytes>, Failure> {
         let response = self.verifier.fetcher().send(request).await;
-        let response = response.map_err(|cause| failed(name, "cannot be reached", cause))?;
+        let response = response.map_err(|cause| match cause {
+            FetchError::Unreachable(_) | FetchError::TimedOut(_) => {
+                down(name, "cannot be reached", cause)
+            }
+            _ => failed(name, "cannot be reached", cause),
+        })?;
         if response.status().is_success() {
             return Ok(response);
         }
@@ -111,7 +116,11 @@ impl Flow {
         let word = Object::parse(response.body()).and_then(|body| body.get::<String>("error"));
         let word = response::description(word.as_deref().unwrap_or("no error code"));
         let status = response.status().as_u16();
-        Err(failed(name, &format!("answered {status}"), word))
+        let how = format!("answered {status}");
+        Err(match response.status() {
+            StatusCode::SERVICE_UNAVAILABLE => down(name, &how, word),
+            _ => failed(name, &how, word),
+        })
     }
 }
 
@@ -134,4 +143,8 @@ fn listed<'a>(name: &str, endpoint: Option<&'a str>) -> Result<&'a str, Failure>
 
 fn failed(endpoint: &str, how: &str, cause: impl std::fmt::Display) -> Failure {
     Failure::Provider(format!("the {endpoint} endpoint {how}: {cause}"))
+}
+
+fn down(endpoint: &str, how: &str, cause: impl std::fmt::Display) -> Failure {
+    Failure::ProviderDown(format!("the {endpoint} endpoint {how}: {cause}"))
 }

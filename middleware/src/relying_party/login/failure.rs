@@ -42,6 +42,8 @@ pub(super) enum Failure {
     },
     #[error("{0}")]
     Provider(String),
+    #[error("{0}")]
+    ProviderDown(String),
     #[error("the provider's {0} cannot be used: {1}")]
     Unverified(&'static str, VerifyError),
     #[error("the wallet's ID token cannot be used: {0}")]
@@ -87,6 +89,7 @@ impl Failure {
             Self::IssuerMismatch => (S::BAD_REQUEST, "issuer_mismatch"),
             Self::Refused { error, .. } => (status_of_refusal(error), error),
             Self::Provider(_) => (S::BAD_GATEWAY, "provider_failed"),
+            Self::ProviderDown(_) => (S::SERVICE_UNAVAILABLE, "temporarily_unavailable"),
             Self::Unverified(_, cause) => unless_down(cause.kind(), S::BAD_GATEWAY),
             Self::Wallet(cause) => unless_down(cause.kind(), S::BAD_REQUEST),
             Self::UnreadAnswer(BodyError::TooLarge(_)) => (S::PAYLOAD_TOO_LARGE, "too_large"),
