@@ -6,6 +6,7 @@ use std::time::SystemTime;
 use claimlayer::assurance::{Allowance, ClaimsRequest, Record, Release, VerifiedClaimsRequest};
 use serde::Serialize;
 use serde::de::IgnoredAny;
+use serde_json::Value;
 
 use crate::input::{self, Input};
 use crate::outcome::{self, Stop};
@@ -86,9 +87,27 @@ impl Filter {
 /// As when serving, a record that cannot be used does not spoil the others.
 fn read_records(input: &Input) -> Result<Vec<Record>, Stop> {
     let _file = tracing::warn_span!("records", file = input.name()).entered();
-    let (records, errors) = Record::list_from_value(input.json()?);
+    let json: Value = input.json()?;
+    if is_keyed_by_subject(&json) {
+        let cause = "it holds records by subject, as for serving; give one person's records alone";
+        return Err(Stop::unable(input.fault(cause)));
+    }
+    let (records, errors) = Record::list_from_value(json);
     for error in errors {
         tracing::warn!("skipped a record: {error}");
     }
     Ok(records)
+}
+
+fn is_keyed_by_subject(json: &Value) -> bool {
+    let is_record = |it: &Value| {
+        ["verification", "verified_claims"]
+            .iter()
+            .any(|name| it.get(name).is_some())
+    };
+    let mut entries = json
+        .as_object()
+        .into_iter()
+        .flat_map(|people| people.values());
+    !is_record(json) && entries.any(|entry| is_record(entry.get(0).unwrap_or(entry)))
 }

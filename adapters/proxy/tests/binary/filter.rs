@@ -40,6 +40,17 @@ fn it_prints_the_targets_that_get_something_and_explains_the_rest() {
 }
 
 #[test]
+fn the_file_of_all_people_is_not_taken_for_a_flawed_record() {
+    let folder = asking(&json!({"trust_framework": null}));
+    for entry in [person("Zoë"), json!([person("Zoë")])] {
+        folder.write("records.json", json!({"zoe": entry}).to_string());
+        folder
+            .run(FILTER)
+            .assert_says(2, &["records.json", "records by subject"]);
+    }
+}
+
+#[test]
 fn max_age_counts_from_now() {
     let folder = asking(&json!({"trust_framework": null, "time": {"max_age": 3600}}));
     let at = |time| folder.run(&format!("{FILTER} --now {time}"));
