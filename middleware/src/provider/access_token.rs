@@ -163,7 +163,10 @@ pub(super) async fn clean(
     let lifetime = grant::access_retention(expires_in);
     // Such a login never depends on the store; at worst the token serves only resource servers.
     if let Err(error) = (cx.store.put(&token, &Original(original.into()), lifetime)).await {
-        tracing::warn!(cause = ?error.to_string(), "could not keep the original of an access token");
+        tracing::warn!(
+            cause = error.to_string(),
+            "could not keep the original of an access token"
+        );
     }
     Ok(Some(token))
 }

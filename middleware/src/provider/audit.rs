@@ -7,6 +7,7 @@ use indexmap::IndexSet;
 use super::Context;
 use super::grant::Grant;
 use crate::assurance::Release;
+use crate::json;
 
 pub(super) type Listener = Box<dyn Fn(&AuditEvent) + Send + Sync>;
 
@@ -150,19 +151,19 @@ impl AuditEvent {
     /// To be called once nothing can stop the answer any more.
     pub(super) fn report(&self, cx: &Context) {
         tracing::info!(
-            target: "claimlayer::audit",
-            client_id = ?self.client_id,
-            resource_server = self.resource_server,
-            subject_hash = cx.server_key.tag(&["audit", &self.subject], 12),
-            channel = self.channel.as_str(),
-            claims = ?self.claims,
-            sources = ?self.sources,
-            credential = self.credential(),
-            credential_id = self.credential_id(),
-            evidence = self.evidence,
-            attachments = self.attachments,
-            "released verified claims",
-        );
+                   target: "claimlayer::audit",
+                   client_id = self.client_id(),
+                   resource_server = self.resource_server,
+                   subject_hash = cx.server_key.tag(&["audit", &self.subject], 12),
+                   channel = self.channel.as_str(),
+                   claims = %json::to_string(&self.claims),
+        sources = %json::to_string(&self.sources),
+                   credential = self.credential(),
+                   credential_id = self.credential_id(),
+                   evidence = self.evidence,
+                   attachments = self.attachments,
+                   "released verified claims",
+               );
         metrics::counter!("claimlayer_releases_total", "channel" => self.channel.as_str())
             .increment(1);
         if let Some(listener) = &cx.on_release {

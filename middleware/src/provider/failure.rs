@@ -57,7 +57,7 @@ impl Failure {
 
     /// Something that the layer needs is down. The caller learns what, and the log why.
     pub(super) fn unavailable(what: &str, cause: impl Display) -> Self {
-        tracing::error!(cause = ?cause.to_string(), "{what} is unavailable");
+        tracing::error!(cause = cause.to_string(), "{what} is unavailable");
         Self::new(
             "temporarily_unavailable",
             format_args!("{what} is unavailable; try again later"),
@@ -67,13 +67,19 @@ impl Failure {
 
     /// The provider's answer cannot be added to, and must not go out as it is.
     pub(super) fn server_error(cause: impl Display) -> Self {
-        tracing::error!(cause = ?cause.to_string(), "the provider's answer was withheld");
+        tracing::error!(
+            cause = cause.to_string(),
+            "the provider's answer was withheld"
+        );
         Self::new("server_error", cause).with_status(StatusCode::INTERNAL_SERVER_ERROR)
     }
 
     /// A code or token does not belong to the grant that it was presented with.
     pub(super) fn invalid_grant(cause: impl Display) -> Self {
-        tracing::warn!(cause = ?cause.to_string(), "the provider's answer does not belong to the grant");
+        tracing::warn!(
+            cause = cause.to_string(),
+            "the provider's answer does not belong to the grant"
+        );
         Self::new("invalid_grant", cause)
     }
 

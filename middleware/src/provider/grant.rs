@@ -147,7 +147,10 @@ impl Context {
             Ok(None) => Ok(None),
             Err(error) if self.granted.contains(&address) => Err(error.into()),
             Err(error) => {
-                tracing::warn!(cause = ?error.to_string(), "the store is unavailable; answering with nothing added");
+                tracing::warn!(
+                    cause = error.to_string(),
+                    "the store is unavailable; answering with nothing added"
+                );
                 Ok(None)
             }
         }

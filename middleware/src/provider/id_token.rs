@@ -215,7 +215,10 @@ pub(super) async fn clean(
             .put(cleaned, &Original(id_token.to_owned()), cx.grant_lifetime)
             .await
     {
-        tracing::warn!(cause = ?error.to_string(), "could not keep the original of an ID token");
+        tracing::warn!(
+            cause = error.to_string(),
+            "could not keep the original of an ID token"
+        );
     }
     Ok(cleaned)
 }

@@ -131,7 +131,10 @@ async fn logs_are_json_and_hold_no_secret_even_at_debug() {
     for line in log.lines() {
         assert!(serde_json::from_str::<Value>(line).unwrap()["level"].is_string());
     }
-    assert!(log.contains("released verified claims") && log.contains(r#""section":"reset""#));
+    let release = proxy.event("released verified claims").await;
+    assert_eq!(release["client_id"], "shop");
+    assert_eq!(release["claims"], r#"["given_name"]"#);
+    assert!(log.contains(r#""section":"reset""#));
     let tokens = ["id_token", "access_token"].map(|name| login.token(name));
     let others = [
         &login.code,

@@ -83,7 +83,7 @@ pub(super) async fn close(cx: &Context, subject: &str, id: &str) {
         approvals.extract_if(.., |it| it.id == id).count()
     });
     if let Err(error) = removed.await {
-        tracing::warn!(cause = ?error.to_string(), "could not close an approval");
+        tracing::warn!(cause = error.to_string(), "could not close an approval");
     }
 }
 

@@ -85,7 +85,7 @@ pub(super) async fn serve(
             "no credential went to this wallet under that notification_id",
         )
     })?;
-    tracing::info!(target: "claimlayer::audit", event = ?report.event, ?credential, "a wallet reported back");
+    tracing::info!(target: "claimlayer::audit", event = report.event.as_str(), credential, "a wallet reported back");
     if let Some(listener) = &cx.issuance.settings.on_notification {
         listener(&Notification {
             event: report.event,
