@@ -110,7 +110,7 @@ test('a mistake in the sources file is named by its place, not by its subject', 
   const { status, stderr } = await claimlayer(['check', '--config', proxy.configFile]);
 
   assert.equal(status, 2);
-  assert.match(stderr, /sources\.json: the person at line 1.*kyc: declare what the endpoint answers/);
+  assert.match(stderr, /sources\.json: line 1, column \d+: kyc: declare what the endpoint answers/);
   assert.doesNotMatch(stderr, /alice/);
 });
 
