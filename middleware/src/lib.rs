@@ -40,7 +40,7 @@
 // Each role uses only part of the shared plumbing.
 #![cfg_attr(
     not(all(feature = "provider", feature = "relying-party")),
-    allow(dead_code, unused_imports)
+    allow(dead_code, unreachable_pub, unused_imports)
 )]
 // The crate's own page links to every role.
 #![cfg_attr(
