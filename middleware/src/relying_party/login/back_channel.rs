@@ -142,9 +142,13 @@ fn listed<'a>(name: &str, endpoint: Option<&'a str>) -> Result<&'a str, Failure>
 }
 
 fn failed(endpoint: &str, how: &str, cause: impl std::fmt::Display) -> Failure {
-    Failure::Provider(format!("the {endpoint} endpoint {how}: {cause}"))
+    Failure::Provider(describe(endpoint, how, cause))
 }
 
 fn down(endpoint: &str, how: &str, cause: impl std::fmt::Display) -> Failure {
-    Failure::ProviderDown(format!("the {endpoint} endpoint {how}: {cause}"))
+    Failure::ProviderDown(describe(endpoint, how, cause))
+}
+
+fn describe(endpoint: &str, how: &str, cause: impl std::fmt::Display) -> String {
+    format!("the {endpoint} endpoint {how}: {cause}")
 }
