@@ -55,6 +55,8 @@ mod clock;
 pub mod credential;
 mod error;
 pub mod fetch;
+#[cfg(test)]
+mod fuzz;
 pub mod jose;
 mod json;
 mod layer;

@@ -113,7 +113,8 @@ mod tests {
         let pieces = select(Vec::from_iter(pieces.chain(["", " ", "\n", "\0", "\u{c}"])));
         let edits = prop::collection::vec((any::<Index>(), 0..3_usize, pieces), 0..3);
         let (mut runner, mut accepted) = (TestRunner::deterministic(), 0);
-        for _ in 0..20_000 {
+        let cases = crate::fuzz::cases(20_000);
+        for _ in 0..cases {
             let mut characters: Vec<char> = sample.chars().collect();
             for (at, removed, piece) in edits.new_tree(&mut runner).unwrap().current() {
                 let at = at.index(characters.len());
@@ -126,7 +127,10 @@ mod tests {
                 accepted += 1;
             }
         }
-        assert!((7_000..15_000).contains(&accepted), "{accepted}");
+        assert!(
+            (cases / 20 * 7..cases / 20 * 15).contains(&accepted),
+            "{accepted}"
+        );
     }
 
     #[test]

@@ -175,7 +175,8 @@ mod tests {
             });
         let (claims, mut flawless) = (object(value), 0);
         let mut runner = TestRunner::deterministic();
-        for _ in 0..10_000 {
+        let cases = crate::fuzz::cases(10_000);
+        for _ in 0..cases {
             let json = claims.new_tree(&mut runner).unwrap().current();
             if are_flawless_claims(&json, &|_| true) {
                 flawless += 1;
@@ -183,7 +184,7 @@ mod tests {
                 assert_eq!(Value::from(kept).to_string(), json);
             }
         }
-        assert!(flawless > 500, "{flawless}");
+        assert!(flawless > cases / 20, "{flawless}");
     }
 
     #[test]

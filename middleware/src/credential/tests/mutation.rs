@@ -13,7 +13,7 @@ type Dice = [usize; 4];
 /// `parses` tells whether a mutant still parsed. Some must and some must not, or the mutants say
 /// nothing about the parser.
 pub(super) fn for_mutants(samples: &[String], parses: impl Fn(&str) -> bool) {
-    let cases = std::env::var("CLAIMLAYER_FUZZ_CASES").map_or(512, |cases| cases.parse().unwrap());
+    let cases = crate::fuzz::cases(512);
     let config = Config {
         cases,
         failure_persistence: None,
