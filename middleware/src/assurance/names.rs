@@ -4,13 +4,18 @@ use std::{borrow::Cow, cmp::Ordering, fmt};
 
 /// A claim's name without its language tag.
 pub(crate) fn base_name(name: &str) -> &str {
-    name.split_once('#').map_or(name, |(base, _)| base)
+    split_tag(name).map_or(name, |(base, _)| base)
+}
+
+/// On a short name this is several times as quick as `split_once`.
+fn split_tag(name: &str) -> Option<(&str, &str)> {
+    name.split_at_checked(name.bytes().position(|byte| byte == b'#')?)
 }
 
 /// The spelling under which names are compared: a language tag has no case.
 pub(crate) fn folded(name: &str) -> Cow<'_, str> {
-    match name.split_once('#') {
-        Some((base, tag)) => format!("{base}#{}", tag.to_ascii_lowercase()).into(),
+    match split_tag(name) {
+        Some((base, tag)) => format!("{base}{}", tag.to_ascii_lowercase()).into(),
         None => name.into(),
     }
 }

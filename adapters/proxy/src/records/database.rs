@@ -1,10 +1,9 @@
 //! Records from the operator's PostgreSQL database, by a query in the configuration.
 
-use claimlayer::assurance::Record;
+use claimlayer::assurance::{Record, RecordError};
 use claimlayer::provider::RecordSource;
 use claimlayer::{BoxError, async_trait};
 use claimlayer_sql::SubjectQuery;
-use serde_json::Value;
 
 use super::repeats;
 use crate::input::Input;
@@ -18,8 +17,7 @@ impl RecordSource for RecordDatabase {
         let mut records = Vec::new();
         for row in self.0.rows(subject).await? {
             let errors: Vec<_> = match parse(row) {
-                Ok(json) => {
-                    let (found, errors) = Record::list_from_value(json);
+                Ok((found, errors)) => {
                     records.extend(found);
                     errors.iter().map(ToString::to_string).collect()
                 }
@@ -33,9 +31,12 @@ impl RecordSource for RecordDatabase {
     }
 }
 
-fn parse(row: Vec<u8>) -> Result<Value, Stop> {
+fn parse(row: Vec<u8>) -> Result<(Vec<Record>, Vec<RecordError>), Stop> {
     let row = Input::decode("the row", row)?;
+    if let Some(read) = Record::list_from_text(row.text()) {
+        return Ok(read);
+    }
     let mut json = row.value()?;
     repeats::remove(&mut json, row.text());
-    Ok(json)
+    Ok(Record::list_from_value(json))
 }

@@ -73,14 +73,17 @@ impl Reading {
 
     fn of(entry: &str) -> Self {
         let mut reading = Self::default();
-        match parse_json(entry) {
-            Ok(mut json) => {
-                reading.repeated = repeats::remove(&mut json, entry);
-                let (records, errors) = Record::list_from_value(json);
+        let read = Record::list_from_text(entry).or_else(|| {
+            let mut json = parse_json(entry).ok()?;
+            reading.repeated = repeats::remove(&mut json, entry);
+            Some(Record::list_from_value(json))
+        });
+        match read {
+            Some((records, errors)) => {
                 reading.records = records;
                 reading.skipped = errors.iter().map(ToString::to_string).collect();
             }
-            Err(_) => reading.skipped.push(UNREADABLE.to_owned()),
+            None => reading.skipped.push(UNREADABLE.to_owned()),
         }
         for cause in &reading.skipped {
             tracing::warn!("skipped a record: {cause}");

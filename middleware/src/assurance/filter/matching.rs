@@ -94,7 +94,7 @@ impl<'a> View<'a> {
         if let Some(max_age) = max_age
             && self
                 .now
-                .saturating_sub(leaf.last_second.ok_or(Reason::NotADate)?)
+                .saturating_sub(leaf.last_second().ok_or(Reason::NotADate)?)
                 > *max_age
         {
             return Err(Reason::TooOld);

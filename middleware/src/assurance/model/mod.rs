@@ -64,9 +64,8 @@ impl VerifiedClaims {
     /// # Errors
     ///
     /// When it is not an object or has no `verification.trust_framework`.
-    pub fn from_value(mut json: Value) -> Result<Self, RecordError> {
-        let flaws = flaws::conform(&mut json, flaws::Origin::Received, &Pointer::Root)?;
-        flaws.iter().for_each(flaws::Flaw::log);
+    pub fn from_value(json: Value) -> Result<Self, RecordError> {
+        let mut json = flaws::conform_element(&json)?;
         let mut other = json.as_object_mut().map(std::mem::take).unwrap_or_default();
         Ok(Self {
             verification: take(&mut other, "verification")?,

@@ -77,6 +77,33 @@ pub(super) fn time(text: &str) -> Result<Utc, Unusable> {
     })
 }
 
+/// Whether [`date`] would give this very text. Most are so, and this is much quicker.
+pub(super) fn is_plain_date(text: &str) -> bool {
+    plain_day(text).is_some_and(|day| existing(day).is_ok())
+}
+
+/// The same for [`time`].
+pub(super) fn is_plain_time(text: &str) -> bool {
+    let is_clock = |clock: &str| match clock.as_bytes() {
+        [b'T', hour @ .., b':', b'0'..=b'5', b'0'..=b'9', b'Z'] => match hour {
+            [b'0'..=b'1', b'0'..=b'9', rest @ ..] | [b'2', b'0'..=b'3', rest @ ..] => {
+                matches!(rest, [] | [b':', b'0'..=b'5', b'0'..=b'9'])
+            }
+            _ => false,
+        },
+        _ => false,
+    };
+    (text.split_at_checked(10)).is_some_and(|(day, clock)| is_clock(clock) && is_plain_date(day))
+}
+
+fn plain_day(text: &str) -> Option<Day> {
+    let [_, _, _, _, b'-', _, _, b'-', _, _] = text.as_bytes() else {
+        return None;
+    };
+    let part = |range| number(text.get(range)?, 2..=4);
+    Some((part(0..4)?, part(5..7)?, part(8..10)?))
+}
+
 /// A year, a month and a day, which may not exist.
 type Day = (i16, i16, i16);
 
@@ -113,6 +140,9 @@ fn split(text: &str) -> Option<(&str, &str)> {
 
 fn calendar(text: &str) -> Result<Day, Unusable> {
     const SHORT_YEAR: Unusable = Unusable::Ambiguous("its year has no century");
+    if let Some(day) = plain_day(text) {
+        return Ok(day);
+    }
     let text = text.to_lowercase();
     let words = text.split(|it: char| it.is_whitespace() || "-/.,\u{2010}\u{2013}".contains(it));
     let words = words.filter(|word| !word.is_empty() && position(&WEEKDAYS, word).is_none());
@@ -242,4 +272,47 @@ fn number(word: &str, length: std::ops::RangeInclusive<usize>) -> Option<i16> {
 
 fn is_digits(word: &str) -> bool {
     word.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_text_is_plain_exactly_if_reading_it_changes_nothing() {
+        let days = [
+            "2024-02-29",
+            "2023-02-29",
+            "1799-12-31",
+            "9999-12-31",
+            "2024-2-09",
+            "2024/02/09",
+            "2024-+2-09",
+        ];
+        let clocks = [
+            "T00:00Z",
+            "T23:59:59Z",
+            "T24:00Z",
+            "T19:60Z",
+            "T10:00:60Z",
+            "T10:60:00Z",
+            "T1:00Z",
+            "T10Z",
+            "t10:00Z",
+            "T10:00",
+            "T10:00:00.5Z",
+            "T10:00:00:00Z",
+        ];
+        for day in days {
+            assert_eq!(
+                is_plain_date(day),
+                date(day).is_ok_and(|it| it == day),
+                "{day}"
+            );
+            for text in clocks.map(|clock| [day, clock].concat()) {
+                let is_unchanged = time(&text).is_ok_and(|it| it.text == text && it.had_offset);
+                assert_eq!(is_plain_time(&text), is_unchanged, "{text}");
+            }
+        }
+    }
 }

@@ -1,5 +1,6 @@
 //! Removes from a record whatever breaks the schema, and mends what has only one meaning.
 
+use std::borrow::Cow;
 use std::collections::HashSet;
 use std::fmt;
 
@@ -8,6 +9,7 @@ use serde_json::{Map, Value};
 use super::{
     RecordError,
     dates::{self, Unusable},
+    document::{Json, Members},
     schema::{Member, RECORD, Role, Shape, has},
 };
 use crate::assurance::names::{Pointer, base_name};
@@ -77,21 +79,24 @@ pub(crate) enum Origin {
 }
 
 /// Removes each flawed part, so that whatever is released later is well formed.
-pub(crate) fn conform(
-    record: &mut Value,
+pub(super) fn conform(
+    record: &mut Json<'_>,
     origin: Origin,
     at: &Pointer<'_>,
 ) -> Result<Vec<Flaw>, RecordError> {
     let mut reader = Reader::new(origin);
-    let framework = record["verification"]["trust_framework"].as_str();
+    let framework = record
+        .member("verification")
+        .member("trust_framework")
+        .as_str();
     let has_framework = framework.is_some_and(|name| match origin {
         Origin::Stored => !unpadded(name).is_empty(),
         Origin::Received => !name.is_empty(),
     });
     if origin == Origin::Stored {
-        reader.check_ids = check_ids(&record["verification"]);
+        reader.check_ids = check_ids(record.member("verification"));
     }
-    let Value::Object(members) = record else {
+    let Json::Object(members) = record else {
         return Err(RecordError::new(
             at,
             "must be an object with verification and claims",
@@ -104,25 +109,38 @@ pub(crate) fn conform(
         ));
     }
     // Its other members are never released.
-    members.retain(|name, value| match Member::find(RECORD, name).shape {
+    members.retain_mut(|(name, value)| match Member::find(RECORD, name).shape {
         Shape::Any => true,
         shape => reader.member(name, value, shape, at),
     });
-    members.entry("claims").or_insert_with(|| Map::new().into());
     Ok(reader.flaws)
+}
+
+/// [`conform`] for a received element that is wanted as a `Value`. It logs the flaws.
+pub(crate) fn conform_element(element: &Value) -> Result<Value, RecordError> {
+    let mut element = Json::from(element);
+    conform(&mut element, Origin::Received, &Pointer::Root)?
+        .iter()
+        .for_each(Flaw::log);
+    let mut element = serde_json::to_value(element).unwrap_or_default();
+    if let Some(members) = element.as_object_mut() {
+        members.entry("claims").or_insert_with(|| Map::new().into());
+    }
+    Ok(element)
 }
 
 /// [`conform`] for the `claims` of a received element alone.
 #[cfg(feature = "relying-party")]
-pub(crate) fn conform_claims(mut claims: Value) -> Map<String, Value> {
+pub(crate) fn conform_claims(claims: Value) -> Map<String, Value> {
+    let mut claims = Json::from(&claims);
     let (mut reader, shape) = (
         Reader::new(Origin::Received),
         Member::find(RECORD, "claims").shape,
     );
     let is_kept = reader.member("claims", &mut claims, shape, &Pointer::Root);
     reader.flaws.iter().for_each(Flaw::log);
-    match claims {
-        Value::Object(claims) if is_kept => claims,
+    match serde_json::to_value(claims) {
+        Ok(Value::Object(claims)) if is_kept => claims,
         _ => Map::new(),
     }
 }
@@ -145,7 +163,7 @@ impl Reader {
         }
     }
 
-    fn member(&mut self, name: &str, value: &mut Value, shape: Shape, of: &Pointer<'_>) -> bool {
+    fn member(&mut self, name: &str, value: &mut Json<'_>, shape: Shape, of: &Pointer<'_>) -> bool {
         let outside = self.in_claims;
         self.in_claims |= matches!(base_name(name), "claims" | "derived_claims");
         let is_kept = self.keep(name, value, shape, &of.member(name));
@@ -155,22 +173,24 @@ impl Reader {
 
     /// Whether `value` can stay, once its own flawed parts are gone. `name` is that of the member
     /// which it is, or whose list it is in.
-    fn keep(&mut self, name: &str, value: &mut Value, shape: Shape, at: &Pointer<'_>) -> bool {
+    fn keep(&mut self, name: &str, value: &mut Json<'_>, shape: Shape, at: &Pointer<'_>) -> bool {
         if self.mends && !self.tidy(value, at) {
             return false;
         }
         let problem = match (shape, value) {
             (Shape::Any, value) if self.mends => return self.keep_extension(name, value, at),
-            (Shape::Time | Shape::Date | Shape::Birthdate, Value::String(text)) if self.mends => {
+            (Shape::Time | Shape::Date | Shape::Birthdate, Json::String(text)) if self.mends => {
                 return self.keep_date(text, shape, at);
             }
-            (Shape::CheckRef, Value::String(id)) if self.mends && !self.check_ids.contains(id) => {
+            (Shape::CheckRef, Json::String(id))
+                if self.mends && !self.check_ids.contains(&**id) =>
+            {
                 "must be the check_id of a check in the record's evidence".to_owned()
             }
-            (_, Value::String(text)) if self.mends && has_control_character(text) => {
+            (_, Json::String(text)) if self.mends && has_control_character(text) => {
                 "must have no control character".to_owned()
             }
-            (Shape::Seconds, Value::Number(time)) => {
+            (Shape::Seconds, Json::Number(time)) => {
                 // As seconds, such a number would be past the year 5000.
                 if let Some(milliseconds @ 100_000_000_000..) = time.as_u64().filter(|_| self.mends)
                 {
@@ -178,27 +198,27 @@ impl Reader {
                 }
                 return true;
             }
-            (shape, Value::String(_)) if shape.is_text() => return true,
-            (Shape::Any, _)
-            | (Shape::TextOrNull, Value::Null)
-            | (Shape::Boolean, Value::Bool(_)) => return true,
-            (_, Value::Null) => return false,
-            (Shape::Base64, Value::String(text)) if is_base64(text) => return true,
-            (Shape::MediaType, Value::String(text)) if is_media_type(text) => return true,
-            (Shape::List(item), Value::Array(items)) => {
+            (shape, Json::String(_)) if shape.is_text() => return true,
+            (Shape::Any, _) | (Shape::TextOrNull, Json::Null) | (Shape::Boolean, Json::Bool(_)) => {
+                return true;
+            }
+            (_, Json::Null) => return false,
+            (Shape::Base64, Json::String(text)) if is_base64(text) => return true,
+            (Shape::MediaType, Json::String(text)) if is_media_type(text) => return true,
+            (Shape::List(item), Json::Array(items)) => {
                 self.keep_items(name, items, *item, at);
                 if matches!(item, Shape::Text) && items.len() > 1 {
                     let mut seen = HashSet::new();
-                    items.retain(|text| seen.insert(text.to_string()));
+                    items.retain(|text| seen.insert(text.as_str().map(str::to_owned)));
                 }
                 return !items.is_empty();
             }
-            (Shape::Attachment, Value::Object(members))
+            (Shape::Attachment, Json::Object(members))
                 if ["content", "url"].iter().all(|name| has(members, name)) =>
             {
                 "must have either content or url, not both".to_owned()
             }
-            (Shape::Object(_) | Shape::Evidence | Shape::Attachment, Value::Object(members)) => {
+            (Shape::Object(_) | Shape::Evidence | Shape::Attachment, Json::Object(members)) => {
                 let known = shape.members(members);
                 self.keep_members(members, known, at);
                 match known
@@ -215,15 +235,21 @@ impl Reader {
         false
     }
 
-    fn keep_members(&mut self, all: &mut Map<String, Value>, known: &[Member], at: &Pointer<'_>) {
-        all.retain(|name, value| {
+    fn keep_members(&mut self, all: &mut Members<'_>, known: &[Member], at: &Pointer<'_>) {
+        all.retain_mut(|(name, value)| {
             // A language tag does not change what a claim must look like.
-            let schema_name = if self.mends { base_name(name) } else { name };
+            let schema_name = if self.mends { base_name(name) } else { &**name };
             self.member(name, value, Member::find(known, schema_name).shape, at)
         });
     }
 
-    fn keep_items(&mut self, name: &str, items: &mut Vec<Value>, shape: Shape, at: &Pointer<'_>) {
+    fn keep_items(
+        &mut self,
+        name: &str,
+        items: &mut Vec<Json<'_>>,
+        shape: Shape,
+        at: &Pointer<'_>,
+    ) {
         let mut indexes = 0..;
         items.retain_mut(|item| {
             let at = at.index(indexes.next().unwrap_or_default());
@@ -233,17 +259,19 @@ impl Reader {
 
     /// Trims a text, or the texts of an object, since those decide what kind of thing it is.
     /// False for an empty text.
-    fn tidy(&mut self, value: &mut Value, at: &Pointer<'_>) -> bool {
+    fn tidy(&mut self, value: &mut Json<'_>, at: &Pointer<'_>) -> bool {
         match value {
-            Value::String(text) if unpadded(text).is_empty() => {
+            Json::String(text) if unpadded(text).is_empty() => {
                 self.note(at, Kind::Empty, "is empty, and counts as absent".into());
                 return false;
             }
-            Value::String(text) if unpadded(text).len() < text.len() => {
-                *text = unpadded(text).to_owned();
+            Json::String(text) if unpadded(text).len() < text.len() => {
+                *text = unpadded(text).to_owned().into();
             }
-            Value::Object(members) => {
-                members.retain(|name, it| !it.is_string() || self.tidy(it, &at.member(name)));
+            Json::Object(members) => {
+                members.retain_mut(|(name, it)| {
+                    it.as_str().is_none() || self.tidy(it, &at.member(name))
+                });
             }
             _ => {}
         }
@@ -251,14 +279,14 @@ impl Reader {
     }
 
     /// Older drafts and extensions hold dates and times in places that the schema does not know.
-    fn keep_extension(&mut self, name: &str, value: &mut Value, at: &Pointer<'_>) -> bool {
+    fn keep_extension(&mut self, name: &str, value: &mut Json<'_>, at: &Pointer<'_>) -> bool {
         let text = match value {
-            Value::String(text) => text,
-            Value::Object(members) => {
+            Json::String(text) => text,
+            Json::Object(members) => {
                 self.keep_members(members, &[], at);
                 return true;
             }
-            Value::Array(items) => {
+            Json::Array(items) => {
                 self.keep_items(name, items, Shape::Any, at);
                 return true;
             }
@@ -280,13 +308,21 @@ impl Reader {
             _ if is_date && is_of_birth => return self.keep_date(text, Shape::Birthdate, at),
             _ if is_date => return self.keep_date(text, Shape::Date, at),
             // Section 9 spares a time whose zone matters. That of a birth decides the day.
-            Ok(utc) if utc.had_offset && !is_of_birth => *text = utc.text,
+            Ok(utc) if utc.had_offset && !is_of_birth => *text = utc.text.into(),
             _ => {}
         }
         true
     }
 
-    fn keep_date(&mut self, text: &mut String, shape: Shape, at: &Pointer<'_>) -> bool {
+    fn keep_date(&mut self, text: &mut Cow<'_, str>, shape: Shape, at: &Pointer<'_>) -> bool {
+        let is_as_specified = match shape {
+            Shape::Birthdate => false,
+            Shape::Date => dates::is_plain_date(text),
+            _ => dates::is_plain_time(text),
+        };
+        if is_as_specified {
+            return true;
+        }
         let (read, form) = match shape {
             Shape::Birthdate => (dates::birthdate(text), "YYYY-MM-DD, or YYYY alone"),
             Shape::Date => (dates::date(text), "YYYY-MM-DD"),
@@ -301,7 +337,7 @@ impl Reader {
         };
         let (kind, problem) = match read {
             Ok(written) => {
-                *text = written;
+                *text = written.into();
                 return true;
             }
             Err(Unusable::Unrecognised) => (Kind::Malformed, format!("must be written as {form}")),
@@ -326,12 +362,17 @@ impl Reader {
 
 /// Without the spaces or zeros of a fixed-width column, or the invisible marks that come with pasted text.
 fn unpadded(text: &str) -> &str {
+    if let [b'!'..=b'~', .., b'!'..=b'~'] = text.as_bytes() {
+        return text;
+    }
     text.trim_matches(|it: char| it.is_whitespace() || matches!(it, '\0' | '\u{feff}' | '\u{200b}'))
 }
 
 /// An address may have several lines.
 fn has_control_character(text: &str) -> bool {
-    text.contains(|it: char| it.is_control() && !matches!(it, '\n' | '\r' | '\t'))
+    let is_printable_ascii = text.bytes().all(|byte| (b' '..=b'~').contains(&byte));
+    !is_printable_ascii
+        && text.contains(|it: char| it.is_control() && !matches!(it, '\n' | '\r' | '\t'))
 }
 
 /// As `birth_date`, `DateOfIssue`, `expiryDate` and `DOB` do, and `candidate` does not.
@@ -360,12 +401,10 @@ fn camel_case_words(name: &str) -> impl Iterator<Item = &str> {
     bounds.filter_map(|(start, end)| name.get(start..end))
 }
 
-fn check_ids(verification: &Value) -> HashSet<String> {
-    fn entries<'a>(of: &'a Value, name: &str) -> impl Iterator<Item = &'a Value> + use<'a> {
-        of[name].as_array().into_iter().flatten()
-    }
-    let checks = entries(verification, "evidence").flat_map(|it| entries(it, "check_details"));
-    let ids = checks.filter_map(|check| check["check_id"].as_str());
+fn check_ids(verification: &Json<'_>) -> HashSet<String> {
+    let evidence = verification.member("evidence").items().iter();
+    let checks = evidence.flat_map(|it| it.member("check_details").items());
+    let ids = checks.filter_map(|check| check.member("check_id").as_str());
     ids.map(|id| unpadded(id).to_owned()).collect()
 }
 

@@ -3,16 +3,19 @@
 #[cfg(feature = "relying-party")]
 pub(super) mod conforming;
 mod dates;
+mod document;
 pub(super) mod flaws;
 pub(super) mod schema;
 pub(super) mod tree;
 
 use std::{fmt, sync::Arc};
 
+use serde::de::DeserializeSeed;
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
 use super::{VerifiedClaims, names::Pointer};
+use document::{Json, Repeats};
 pub use flaws::Flaw;
 use flaws::Origin;
 use tree::Tree;
@@ -47,24 +50,41 @@ impl Record {
     ///
     /// When it is not an object or has no `verification.trust_framework`.
     pub fn from_value(json: Value) -> Result<Self, RecordError> {
-        Self::read(json, Origin::Stored, &Pointer::Root)
+        Self::read((&json).into(), Origin::Stored, &Pointer::Root)
     }
 
     /// Reads one record or an array of them, bare or under `verified_claims`. A record that cannot
     /// be read does not affect the others. `null` holds no record.
-    pub fn list_from_value(mut json: Value) -> (Vec<Self>, Vec<RecordError>) {
-        let (json, at) = match json.get_mut("verified_claims") {
-            Some(inner) => (inner.take(), Pointer::Root.member("verified_claims")),
-            None => (json, Pointer::Root),
-        };
+    pub fn list_from_value(json: Value) -> (Vec<Self>, Vec<RecordError>) {
+        Self::read_list((&json).into())
+    }
+
+    /// The same from a text. `None` if it is no JSON, or has a member twice.
+    #[doc(hidden)]
+    pub fn list_from_text(text: &str) -> Option<(Vec<Self>, Vec<RecordError>)> {
+        let mut reader = serde_json::Deserializer::from_str(text);
+        let json = Repeats::Refused.deserialize(&mut reader).ok()?;
+        reader.end().ok().map(|()| Self::read_list(json))
+    }
+
+    fn read_list(mut json: Json<'_>) -> (Vec<Self>, Vec<RecordError>) {
+        let mut at = Pointer::Root;
+        if let Json::Object(members) = &mut json
+            && let Some((_, inner)) = members.iter_mut().find(|it| it.0 == "verified_claims")
+        {
+            (json, at) = (
+                std::mem::take(inner),
+                Pointer::Root.member("verified_claims"),
+            );
+        }
         let (mut records, mut errors) = (Vec::new(), Vec::new());
         let mut read = |json, at: &Pointer<'_>| match Self::read(json, Origin::Stored, at) {
             Ok(record) => records.push(record),
             Err(error) => errors.push(error),
         };
         match json {
-            Value::Null => {}
-            Value::Array(items) => {
+            Json::Null => {}
+            Json::Array(items) => {
                 for (index, item) in items.into_iter().enumerate() {
                     read(item, &at.index(index));
                 }
@@ -92,13 +112,13 @@ impl Record {
     /// Reads an element that another party signed. Its texts stay as they were sent.
     #[cfg(any(feature = "provider", feature = "relying-party"))]
     pub(crate) fn received(json: Value) -> Result<Self, RecordError> {
-        Self::read(json, Origin::Received, &Pointer::Root)
+        Self::read((&json).into(), Origin::Received, &Pointer::Root)
     }
 
     /// Whether an element holds a date or a time that is ambiguous or impossible.
     #[cfg(feature = "provider")]
-    pub(crate) fn has_wrong_date(mut json: Value) -> bool {
-        flaws::conform(&mut json, Origin::Stored, &Pointer::Root)
+    pub(crate) fn has_wrong_date(json: Value) -> bool {
+        flaws::conform(&mut (&json).into(), Origin::Stored, &Pointer::Root)
             .is_ok_and(|flaws| flaws.iter().any(Flaw::is_wrong_date))
     }
 
@@ -128,7 +148,7 @@ impl Record {
         Arc::make_mut(&mut self.0)
     }
 
-    fn read(mut json: Value, origin: Origin, at: &Pointer<'_>) -> Result<Self, RecordError> {
+    fn read(mut json: Json<'_>, origin: Origin, at: &Pointer<'_>) -> Result<Self, RecordError> {
         let flaws = flaws::conform(&mut json, origin, at)?;
         flaws.iter().for_each(Flaw::log);
         Ok(Self(Arc::new(Tree::new(&json, origin, flaws))))
@@ -153,8 +173,8 @@ impl TryFrom<VerifiedClaims> for Record {
 
 impl<'de> Deserialize<'de> for Record {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Self::from_value(crate::json::unambiguous::value(deserializer)?)
-            .map_err(serde::de::Error::custom)
+        let json = Repeats::LastCounts.deserialize(deserializer)?;
+        Self::read(json, Origin::Stored, &Pointer::Root).map_err(serde::de::Error::custom)
     }
 }
 

@@ -1,6 +1,8 @@
 //! The structure that the specification's schema gives a record.
 
-use serde_json::{Map, Value};
+use std::borrow::Cow;
+
+use super::document::{Members, member};
 
 /// Whether the schema gives this name to a member anywhere under `verification`.
 pub(crate) fn defines(name: &str) -> bool {
@@ -68,12 +70,12 @@ impl Shape {
     }
 
     /// The known members of an object of this shape.
-    pub(super) fn members(self, object: &Map<String, Value>) -> &'static [Member] {
+    pub(super) fn members(self, object: &Members<'_>) -> &'static [Member] {
         match self {
             Self::Object(members) => members,
             Self::Attachment if has(object, "url") => EXTERNAL_ATTACHMENT,
             Self::Attachment => EMBEDDED_ATTACHMENT,
-            Self::Evidence => match object.get("type").and_then(Value::as_str) {
+            Self::Evidence => match member(object, "type").as_str() {
                 Some("document") => DOCUMENT,
                 Some("electronic_record") => ELECTRONIC_RECORD,
                 Some("vouch") => VOUCH,
@@ -114,6 +116,14 @@ impl Member {
             .copied()
             .unwrap_or(optional("", Shape::Any))
     }
+
+    /// The name by which it was found. That of a known member needs no copy.
+    pub(super) fn spell(self, name: &str) -> Cow<'static, str> {
+        match self.name {
+            "" => name.to_owned().into(),
+            known => known.into(),
+        }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -125,8 +135,8 @@ pub(crate) enum Role {
     Identifier,
 }
 
-pub(super) fn has(members: &Map<String, Value>, name: &str) -> bool {
-    members.get(name).is_some_and(|value| !value.is_null())
+pub(super) fn has(members: &Members<'_>, name: &str) -> bool {
+    !member(members, name).is_null()
 }
 
 const fn optional(name: &'static str, shape: Shape) -> Member {

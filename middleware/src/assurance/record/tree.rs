@@ -1,12 +1,13 @@
-//! A record in the form that the filter reads: members sorted, values serialised, times parsed.
+//! A record in the form that the filter reads: members sorted, and values serialised.
 
-use serde_json::{
-    Map, Value,
-    value::{RawValue, to_raw_value},
-};
+use std::borrow::Cow;
+use std::sync::OnceLock;
 
+use serde_json::value::{RawValue, to_raw_value};
+
+use super::document::{Json, Members};
 use super::flaws::{Flaw, Origin};
-use super::schema::{Member, Role, Shape, VERIFICATION};
+use super::schema::{CLAIMS, Member, Role, Shape, VERIFICATION};
 use crate::assurance::{
     allowance::Gate,
     comparison::{canonical, last_second},
@@ -28,7 +29,7 @@ pub(crate) struct Tree {
 pub(crate) struct Node {
     pub(crate) id: usize,
     /// Empty for an entry of a list, folded for a claim.
-    pub(crate) name: Box<str>,
+    pub(crate) name: Cow<'static, str>,
     pub(crate) gate: Gate,
     pub(crate) role: Role,
     pub(crate) content: Content,
@@ -48,24 +49,24 @@ pub(crate) enum Content {
 #[derive(Clone)]
 pub(crate) struct Leaf {
     pub(crate) json: Box<RawValue>,
-    /// Only where it can differ from `json`.
-    canonical: Option<Box<str>>,
-    pub(crate) last_second: Option<i64>,
+    /// Made when a constraint first needs it. That of a string is `json` itself.
+    canonical: OnceLock<Box<str>>,
 }
 
 impl Tree {
     /// `record` has been through [`conform`](super::flaws::conform).
-    pub(super) fn new(record: &Value, origin: Origin, flaws: Vec<Flaw>) -> Self {
+    pub(super) fn new(record: &Json<'_>, origin: Origin, flaws: Vec<Flaw>) -> Self {
         let mut builder = Builder::default();
-        let (verification, claims) = (&record["verification"], &record["claims"]);
-        let trust_framework = verification["trust_framework"]
+        let (verification, claims) = (record.member("verification"), record.member("claims"));
+        let trust_framework = verification
+            .member("trust_framework")
             .as_str()
             .unwrap_or_default()
             .into();
         let verification = builder.content(verification, VERIFICATION);
-        let verification = builder.node("verification", verification);
+        let verification = builder.node("verification".into(), verification);
         let claims = builder.claims(claims);
-        let claims = builder.node("claims", claims);
+        let claims = builder.node("claims".into(), claims);
         Self {
             trust_framework,
             verification,
@@ -78,11 +79,16 @@ impl Tree {
 
     /// Gives a claim this value, or removes it.
     #[cfg(feature = "provider")]
-    pub(crate) fn set_claim(&mut self, name: &str, value: Option<&Value>) {
+    pub(crate) fn set_claim(&mut self, name: &str, value: Option<&serde_json::Value>) {
         let mut builder = Builder { size: self.size };
-        let new = value.map(|value| builder.node(name, Content::Leaf(Leaf::new(value))));
+        let new = value.map(|value| {
+            builder.node(
+                name.to_owned().into(),
+                Content::Leaf(Leaf::new(&value.into())),
+            )
+        });
         let others = self.claims.children().iter().filter(|it| *it.name != *name);
-        self.claims.content = Content::Claims(sorted(others.cloned().chain(new).collect()));
+        self.claims.content = Content::Claims(sorted(0, others.cloned().chain(new)));
         self.size = builder.size;
     }
 }
@@ -129,17 +135,27 @@ impl Node {
 }
 
 impl Leaf {
-    fn new(value: &Value) -> Self {
+    fn new(value: &Json<'_>) -> Self {
         Self {
-            // Serialising a `Value` cannot fail.
+            // Serialising JSON cannot fail.
             json: to_raw_value(value).unwrap_or_default(),
-            canonical: (!value.is_string()).then(|| canonical(value).into()),
-            last_second: value.as_str().and_then(last_second),
+            canonical: OnceLock::new(),
         }
     }
 
     pub(crate) fn canonical(&self) -> &str {
-        self.canonical.as_deref().unwrap_or(self.json.get())
+        let json = self.json.get();
+        if json.starts_with('"') {
+            return json;
+        }
+        self.canonical.get_or_init(|| {
+            serde_json::from_str(json).map_or_else(|_| json.into(), |it| canonical(&it).into())
+        })
+    }
+
+    /// `None` unless it is a date or a time, neither of which has anything to escape.
+    pub(crate) fn last_second(&self) -> Option<i64> {
+        last_second(self.json.get().strip_prefix('"')?.strip_suffix('"')?)
     }
 }
 
@@ -149,22 +165,22 @@ struct Builder {
 }
 
 impl Builder {
-    fn node(&mut self, name: &str, content: Content) -> Node {
+    fn node(&mut self, name: Cow<'static, str>, content: Content) -> Node {
         let id = self.size;
         self.size += 1;
         Node {
             id,
-            name: name.into(),
+            name,
             gate: Gate::Open,
             role: Role::Optional,
             content,
         }
     }
 
-    fn content(&mut self, value: &Value, shape: Shape) -> Content {
+    fn content(&mut self, value: &Json<'_>, shape: Shape) -> Content {
         match value {
-            Value::Object(members) => self.structure(members, shape),
-            Value::Array(items) if holds_object(value) => {
+            Json::Object(members) => self.structure(members, shape),
+            Json::Array(items) if holds_object(value) => {
                 let shape = if let Shape::List(item) = shape {
                     *item
                 } else {
@@ -172,15 +188,17 @@ impl Builder {
                 };
                 let entries = items.iter().filter(|item| !item.is_null()).map(|item| {
                     let content = self.content(item, shape);
-                    self.node("", content)
+                    self.node("".into(), content)
                 });
-                Content::List(entries.collect())
+                let mut nodes = Vec::with_capacity(items.len());
+                nodes.extend(entries);
+                Content::List(nodes.into())
             }
             _ => Content::Leaf(Leaf::new(value)),
         }
     }
 
-    fn structure(&mut self, members: &Map<String, Value>, shape: Shape) -> Content {
+    fn structure(&mut self, members: &Members<'_>, shape: Shape) -> Content {
         let known = shape.members(members);
         let nodes = members.iter().filter_map(|(name, value)| {
             let member = Member::find(known, name);
@@ -195,33 +213,34 @@ impl Builder {
             Some(Node {
                 gate: Gate::of(name),
                 role: member.role,
-                ..self.node(name, content)
+                ..self.node(member.spell(name), content)
             })
         });
-        Content::Structure(sorted(nodes.collect()))
+        Content::Structure(sorted(members.len(), nodes))
     }
 
-    fn claims(&mut self, claims: &Value) -> Content {
-        let present = claims
-            .as_object()
-            .into_iter()
-            .flatten()
-            .filter(|(_, it)| !it.is_null());
-        let nodes = present
-            .map(|(name, value)| self.node(&names::folded(name), Content::Leaf(Leaf::new(value))));
-        Content::Claims(sorted(nodes.collect()))
+    fn claims(&mut self, claims: &Json<'_>) -> Content {
+        let Json::Object(claims) = claims else {
+            return Content::Claims(Box::default());
+        };
+        let present = claims.iter().filter(|(_, it)| !it.is_null());
+        let nodes = present.map(|(name, value)| {
+            let name = Member::find(CLAIMS, name).spell(&names::folded(name));
+            self.node(name, Content::Leaf(Leaf::new(value)))
+        });
+        Content::Claims(sorted(claims.len(), nodes))
     }
 }
 
-fn sorted(mut members: Vec<Node>) -> Box<[Node]> {
+/// With the right `count`, the nodes are allocated once.
+fn sorted(count: usize, nodes: impl Iterator<Item = Node>) -> Box<[Node]> {
+    let mut members = Vec::with_capacity(count);
+    members.extend(nodes);
     members.sort_by(|left, right| names::order(&left.name, &right.name));
     members.dedup_by(|later, earlier| later.name == earlier.name);
     members.into()
 }
 
-fn holds_object(value: &Value) -> bool {
-    value.is_object()
-        || value
-            .as_array()
-            .is_some_and(|items| items.iter().any(holds_object))
+fn holds_object(value: &Json<'_>) -> bool {
+    matches!(value, Json::Object(_)) || value.items().iter().any(holds_object)
 }
