@@ -250,7 +250,7 @@ impl Reliable {
         outcome
     }
 
-    fn needs_recovery(&self) -> bool {
+    pub(super) fn needs_recovery(&self) -> bool {
         self.0.outage.affects(Call::Write) || self.backlog().bytes() > 0
     }
 

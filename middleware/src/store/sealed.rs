@@ -66,6 +66,12 @@ impl Sealed {
         self.read(secret, self.store.get(&key).await?)
     }
 
+    /// Whether writes are known to fail or to wait in memory.
+    #[cfg(feature = "provider")]
+    pub(crate) fn is_down(&self) -> bool {
+        self.store.needs_recovery()
+    }
+
     /// Spends a single-use item. Of concurrent callers, one gets it. After an error it is unspent.
     pub(crate) async fn take<T: Item>(&self, secret: &str) -> Result<Option<T>, StoreError> {
         self.take_and(secret, Lease::spend).await

@@ -163,6 +163,31 @@ impl VerifiedClaimsRequest {
         }
     }
 
+    /// Whether it names a value for anything but the kind of verification, as of a birth date or a
+    /// document's number.
+    #[cfg(feature = "provider")]
+    pub(crate) fn may_hold_personal_data(&self) -> bool {
+        const KINDS: [&str; 6] = [
+            "trust_framework",
+            "assurance_level",
+            "type",
+            "check_method",
+            "method",
+            "signature_type",
+        ];
+        fn is_personal(json: &Value) -> bool {
+            match json {
+                Value::Array(items) => items.iter().any(is_personal),
+                Value::Object(members) => members.iter().any(|(name, member)| match &**name {
+                    "value" | "values" => true,
+                    name => !KINDS.contains(&name) && is_personal(member),
+                }),
+                _ => false,
+            }
+        }
+        self.sources().any(is_personal)
+    }
+
     fn mentions(&self, wanted: fn(&str) -> bool) -> bool {
         self.elements
             .iter()

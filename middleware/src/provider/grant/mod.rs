@@ -8,13 +8,14 @@ mod nonce;
 pub(crate) mod presented;
 mod request;
 pub(crate) mod requested;
+mod shared;
+mod tokens;
 pub(crate) mod unreleased;
 pub(crate) mod wanted;
 mod withdrawal;
 
-use std::collections::HashSet;
 use std::ops::Deref;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 use std::time::Duration;
 
 pub(crate) use consents::{Consents, Sharing};
@@ -26,10 +27,11 @@ pub(crate) use nonce::{LayerNonce, LongNonceQuota};
 pub(crate) use request::{ExpectedCode, RequestKey, RequestState, SavedRequest};
 use requested::Requested;
 use serde::{Deserialize, Serialize};
+pub(crate) use tokens::{Granted, TokenGrant, TokenGrants, access_retention};
 pub(crate) use withdrawal::{Withdrawal, Withdrawals};
 
-use super::config::{Config, Failure};
-use crate::store::{Item, Key, Pool, Sealed};
+use super::config::Config;
+use crate::store::{Item, Pool, Sealed};
 
 /// What a function needs to read and write the store.
 pub(crate) struct Grants {
@@ -48,8 +50,6 @@ impl Deref for Grants {
     }
 }
 
-/// For a provider that does not say when its access tokens expire.
-const DEFAULT_ACCESS_LIFETIME: Duration = Duration::from_secs(86_400);
 /// Providers accept a token a little past its time, and the provider is the judge.
 const SLACK: Duration = Duration::from_secs(600);
 
@@ -118,14 +118,6 @@ pub(crate) enum Terms {
     Inherited(Consented),
 }
 
-/// A grant under an access token.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct AccessGrant(pub(crate) Grant);
-
-/// A grant under a refresh token.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct RefreshGrant(pub(crate) Grant);
-
 impl Grant {
     /// A grant with no subject and nothing consented to yet.
     pub(crate) fn new(request: SavedRequest, nonces: Nonces) -> Self {
@@ -169,101 +161,10 @@ impl Item for CodeGrant {
     const POOL: Pool = Pool::Kept;
 }
 
-impl Item for AccessGrant {
-    const KIND: &'static str = "access grant";
-    const POOL: Pool = Pool::Kept;
-}
-
-impl Item for RefreshGrant {
-    const KIND: &'static str = "refresh grant";
-    const POOL: Pool = Pool::Kept;
-}
-
-/// The access tokens that this process has lately seen a grant for.
-///
-/// An opaque token does not say whose it is. With the store down, this tells the tokens that
-/// need it from those of ordinary logins, which must keep working.
-///
-/// It is two generations of addresses in flat tables, which allocate nothing for an entry.
-pub(crate) struct Granted(Mutex<[HashSet<Key>; 2]>);
-
-impl Granted {
-    /// At least this many of the latest tokens are known.
-    const GENERATION: usize = 20_000;
-
-    pub(crate) fn new() -> Self {
-        Self(Mutex::default())
-    }
-
-    fn insert(&self, address: Key) {
-        let mut generations = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let [newer, older] = &mut *generations;
-        if newer.len() >= Self::GENERATION {
-            std::mem::swap(newer, older);
-            newer.clear();
-        }
-        newer.insert(address);
-    }
-
-    fn contains(&self, address: &Key) -> bool {
-        let generations = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        generations.iter().any(|set| set.contains(address))
-    }
-}
-
-/// How long to keep what is stored under an access token.
-pub(crate) fn access_retention(expires_in: Option<u64>) -> Duration {
-    let lifetime = expires_in
-        .filter(|seconds| *seconds > 0)
-        .map_or(DEFAULT_ACCESS_LIFETIME, Duration::from_secs);
-    lifetime.saturating_add(SLACK)
-}
-
 impl Grants {
     /// How long to keep a grant under a code.
     pub(crate) fn code_retention(&self) -> Duration {
         self.code_lifetime.saturating_add(SLACK)
-    }
-
-    pub(crate) async fn bind_access_token(
-        &self,
-        token: &str,
-        mut grant: Grant,
-        expires_in: Option<u64>,
-    ) -> Result<(), Failure> {
-        // It is compared only with ID tokens, which an access token does not bring.
-        grant.nonces.provider = None;
-        self.store
-            .keep(token, &AccessGrant(grant), access_retention(expires_in))
-            .await?;
-        self.granted
-            .insert(self.store.address::<AccessGrant>(token));
-        Ok(())
-    }
-
-    /// The grant of an access token that the provider has accepted.
-    pub(crate) async fn access_grant(&self, token: &str) -> Result<Option<Grant>, Failure> {
-        let address = self.store.address::<AccessGrant>(token);
-        let needs_store = self.granted.contains(&address);
-        let found = match needs_store {
-            true => self.store.get(token).await,
-            false => self.store.get_unless_down(token).await,
-        };
-        match found {
-            Ok(Some(AccessGrant(grant))) => {
-                self.granted.insert(address);
-                Ok(Some(grant.in_force(self).await?))
-            }
-            Ok(None) => Ok(None),
-            Err(error) if needs_store => Err(error.into()),
-            Err(error) => {
-                tracing::warn!(
-                    cause = error.to_string(),
-                    "the store is unavailable; answering with nothing added"
-                );
-                Ok(None)
-            }
-        }
     }
 }
 

@@ -3,6 +3,9 @@
 //! The provider returns it, signed, in the ID token. There it leads to the saved request, however
 //! the login ended. It also holds the client's own nonce, so that the client gets that back even
 //! when the request is lost.
+//!
+//! A request that many logins share is not saved under each one's nonce. The nonce then names it,
+//! and says when it was made.
 
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
@@ -10,6 +13,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::Grants;
+use super::shared::DIGEST_BYTES;
 use crate::clock::unix_seconds;
 use crate::jose::base64url;
 use crate::jose::secret::{self, ServerKey};
@@ -26,11 +30,24 @@ const DAY: Duration = Duration::from_secs(86_400);
 const ABSENT: u8 = 0;
 const SEALED: u8 = 1;
 const STORED: u8 = 2;
+/// Added to that byte if a [`Reference`] follows it.
+const REFERS: u8 = 0x80;
+/// Milliseconds fit in these until the year 10,889.
+const TIME_BYTES: usize = 6;
 
 /// A nonce that the server key shows to be the layer's.
 pub(crate) struct LayerNonce<'a> {
     pub(crate) text: &'a str,
     holds: Holds,
+    pub(super) reference: Option<Reference>,
+}
+
+/// Leads to a shared request.
+#[derive(Clone)]
+pub(crate) struct Reference {
+    pub(super) digest: String,
+    /// In milliseconds since 1970.
+    pub(super) made_at: u64,
 }
 
 enum Holds {
@@ -59,21 +76,29 @@ pub(crate) struct LongNonceQuota(Mutex<(u64, u32)>);
 
 impl<'a> LayerNonce<'a> {
     /// A new nonce that stands for the client's.
-    pub(crate) async fn make(cx: &Grants, client_nonce: Option<&str>) -> Result<String, Failure> {
-        let seal = |place: u8, rest: &str| {
-            let plain = [&[place], rest.as_bytes()].concat();
+    pub(crate) async fn make(
+        cx: &Grants,
+        client_nonce: Option<&str>,
+        reference: Option<Reference>,
+    ) -> Result<String, Failure> {
+        let seal = |place: u8, reference: Option<&Reference>, rest: &str| {
+            let (flag, reference) = reference.map_or((0, Vec::new()), |it| (REFERS, it.to_bytes()));
+            let plain = [&[place | flag], &*reference, rest.as_bytes()].concat();
             let sealed = cx.server_key.seal(PURPOSE, plain);
             let sealed = sealed.ok_or_else(|| Failure::server_error("a nonce was not sealed"))?;
             Ok::<_, Failure>([PREFIX, &base64url::encode(sealed)].concat())
         };
         let Some(client_nonce) = client_nonce else {
-            return seal(ABSENT, "");
+            return seal(ABSENT, reference.as_ref(), "");
         };
-        let nonce = seal(SEALED, client_nonce)?;
-        if nonce.len() <= MAX_LEN {
-            return Ok(nonce);
+        // If only one of them fits, it is the client's nonce, which must never be lost.
+        for reference in [reference.as_ref(), None] {
+            let nonce = seal(SEALED, reference, client_nonce)?;
+            if nonce.len() <= MAX_LEN {
+                return Ok(nonce);
+            }
         }
-        let nonce = seal(STORED, "")?;
+        let nonce = seal(STORED, None, "")?;
         let mut lifetime = cx.request_retention().saturating_mul(2);
         if cx.long_nonces.admits(unix_seconds(cx.clock.now())) {
             lifetime = lifetime.saturating_add(DAY);
@@ -88,18 +113,31 @@ impl<'a> LayerNonce<'a> {
         let body = text
             .strip_prefix(PREFIX)
             .filter(|_| text.len() <= MAX_LEN)?;
-        let holds = match base64url::decode(body).and_then(|sealed| key.open(PURPOSE, sealed)) {
-            Some(plain) => match plain.split_first()? {
-                (&SEALED, nonce) => Holds::Sealed(String::from_utf8_lossy(nonce).into_owned()),
-                (&STORED, _) => Holds::Stored,
-                _ => Holds::Nothing,
-            },
-            None => {
-                let (head, tag) = body.split_at_checked(22)?;
-                secret::equal(tag, key.tag(&["nonce tag", head], 8)).then_some(Holds::CookieTag)?
-            }
+        let Some(plain) = base64url::decode(body).and_then(|it| key.open(PURPOSE, it)) else {
+            let (head, tag) = body.split_at_checked(22)?;
+            let (holds, reference) = (Holds::CookieTag, None);
+            let is_ours = secret::equal(tag, key.tag(&["nonce tag", head], 8));
+            return is_ours.then_some(Self {
+                text,
+                holds,
+                reference,
+            });
         };
-        Some(Self { text, holds })
+        let (place, rest) = plain.split_first()?;
+        let (reference, rest) = match place & REFERS {
+            0 => (None, rest),
+            _ => Reference::split_from(rest).map(|(it, rest)| (Some(it), rest))?,
+        };
+        let holds = match place & !REFERS {
+            SEALED => Holds::Sealed(String::from_utf8_lossy(rest).into_owned()),
+            STORED => Holds::Stored,
+            _ => Holds::Nothing,
+        };
+        Some(Self {
+            text,
+            holds,
+            reference,
+        })
     }
 
     /// Each nonce of the layer's that stands as a word in `text`.
@@ -131,6 +169,22 @@ impl<'a> LayerNonce<'a> {
             tracing::warn!("a client's long nonce is no longer stored, so its ID token has none");
         }
         Ok(nonce)
+    }
+}
+
+impl Reference {
+    fn to_bytes(&self) -> Vec<u8> {
+        let digest = base64url::decode(&self.digest).unwrap_or_default();
+        let time = self.made_at.to_le_bytes().into_iter().take(TIME_BYTES);
+        digest.into_iter().chain(time).collect()
+    }
+
+    fn split_from(bytes: &[u8]) -> Option<(Self, &[u8])> {
+        let (digest, rest) = bytes.split_at_checked(DIGEST_BYTES)?;
+        let (&[a, b, c, d, e, f], rest) = rest.split_first_chunk::<TIME_BYTES>()?;
+        let made_at = u64::from_le_bytes([a, b, c, d, e, f, 0, 0]);
+        let digest = base64url::encode(digest);
+        Some((Self { digest, made_at }, rest))
     }
 }
 

@@ -2,10 +2,14 @@
 
 use std::time::Duration;
 
+use futures_util::future::try_join;
 use serde::{Deserialize, Serialize};
 
+use super::nonce::Reference;
 use super::requested::Requested;
+use super::shared::SharedRequest;
 use super::{Decision, Grants, LayerNonce};
+use crate::clock::unix_millis;
 use crate::jose::secret::{self, ServerKey};
 use crate::json;
 use crate::provider::config::Config;
@@ -13,7 +17,11 @@ use crate::store::{Item, Pool, StoreError};
 
 /// What a request is saved under: the layer's nonce, or a signed object's client and nonce.
 #[derive(Clone)]
-pub(crate) struct RequestKey(String);
+pub(crate) struct RequestKey {
+    name: String,
+    /// Counts unless something is saved under the name.
+    shared: Option<Reference>,
+}
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -60,10 +68,14 @@ pub(crate) enum RequestState {
 pub(crate) struct ExpectedCode {
     /// Its ID token has the layer's nonce.
     pub(crate) own_nonce: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub(crate) for_credentials: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) dpop_jkt: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) wallet: Option<super::credentials::AttestedWallet>,
     /// The types that it asks for. Empty if that is not known.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) credentials: Vec<String>,
 }
 
@@ -81,20 +93,41 @@ impl RequestKey {
     /// The layer's nonce counts whichever client a request names, as providers differ in where
     /// they read that.
     pub(crate) fn new(key: &ServerKey, client_id: &str, nonce: &str) -> Self {
-        Self(match LayerNonce::read(key, nonce) {
-            Some(_) => nonce.to_owned(),
-            None => json::to_string(&[client_id, nonce]),
-        })
+        let (name, shared) = match LayerNonce::read(key, nonce) {
+            Some(own) => (nonce.to_owned(), own.reference),
+            None => (json::to_string(&[client_id, nonce]), None),
+        };
+        Self { name, shared }
     }
 
     pub(crate) async fn find(&self, cx: &Grants) -> Result<Option<SavedRequest>, StoreError> {
-        cx.store.get(&self.0).await
+        let shared = async {
+            let Some(Reference { digest, made_at }) = &self.shared else {
+                return Ok(None);
+            };
+            let age = unix_millis(cx.clock.now()).saturating_sub(*made_at);
+            let found = SharedRequest::find::<SavedRequest>(cx, digest).await?;
+            let found = found.filter(|_| Duration::from_millis(age) < cx.request_retention());
+            let made_at = *made_at;
+            Ok(found.map(|request| SavedRequest { made_at, ..request }))
+        };
+        let (own, shared) = try_join(cx.store.get(&self.name), shared).await?;
+        Ok(own.or(shared))
     }
 
     /// Saves a request that has just arrived. Returns whether nothing was there before.
     pub(crate) async fn save(&self, cx: &Grants, new: SavedRequest) -> Result<bool, StoreError> {
+        if let Some(reference) = &self.shared {
+            let shared = new.to_shared();
+            if shared.digest(&cx.server_key) == reference.digest {
+                (shared.save(cx, &reference.digest, cx.request_retention())).await?;
+                return Ok(true);
+            }
+        }
         if new.object.is_none() {
-            cx.store.put(&self.0, &new, cx.request_retention()).await?;
+            cx.store
+                .put(&self.name, &new, cx.request_retention())
+                .await?;
             return Ok(true);
         }
         let saving = self.update(cx, |old| match old {
@@ -140,12 +173,12 @@ impl RequestKey {
             }
             _ => (None, None),
         };
-        let redeeming = (cx.store).update_tentatively(&self.0, cx.request_retention(), redeem);
+        let redeeming = (cx.store).update_tentatively(&self.name, cx.request_retention(), redeem);
         Ok(redeeming.await?.flatten())
     }
 
     pub(crate) async fn forget(&self, cx: &Grants) -> Result<(), StoreError> {
-        cx.store.remove::<SavedRequest>(&self.0).await
+        cx.store.remove::<SavedRequest>(&self.name).await
     }
 
     async fn update<R: Send>(
@@ -153,11 +186,26 @@ impl RequestKey {
         cx: &Grants,
         change: impl FnMut(Option<SavedRequest>) -> (Option<SavedRequest>, R) + Send,
     ) -> Result<R, StoreError> {
-        (cx.store.update(&self.0, cx.request_retention(), change)).await
+        (cx.store.update(&self.name, cx.request_retention(), change)).await
     }
 }
 
 impl SavedRequest {
+    /// For a request on which nobody will decide. `None` if others are unlikely to make it too.
+    pub(crate) fn reference(&self, key: &ServerKey) -> Option<Reference> {
+        self.requested.is_impersonal().then(|| Reference {
+            digest: self.to_shared().digest(key),
+            made_at: self.made_at,
+        })
+    }
+
+    fn to_shared(&self) -> SharedRequest {
+        SharedRequest::new(&Self {
+            made_at: 0,
+            ..self.clone()
+        })
+    }
+
     /// An ambiguous request stays so.
     #[must_use]
     pub(crate) fn in_state(mut self, state: RequestState) -> Self {
@@ -193,13 +241,9 @@ impl ExpectedCode {
         Ok(())
     }
 
-    pub(crate) async fn find(
-        cx: &Grants,
-        client_id: &str,
-        code_verifier: Option<&str>,
-    ) -> Result<Option<Self>, StoreError> {
-        let name = json::to_string(&(client_id, code_verifier.map(secret::sha256)));
-        cx.store.get(&name).await
+    /// What the note for a token request is stored under.
+    pub(crate) fn name(client_id: &str, code_verifier: Option<&str>) -> String {
+        json::to_string(&(client_id, code_verifier.map(secret::sha256)))
     }
 }
 

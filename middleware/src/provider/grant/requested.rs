@@ -58,6 +58,25 @@ impl Requested {
         all.reduce(|first, next| Cow::Owned(first.into_owned().and(next.into_owned())))
     }
 
+    /// Whether it could be anyone's, and so may be stored where no token is needed to read it.
+    pub(crate) fn is_impersonal(&self) -> bool {
+        let Self {
+            id_token,
+            userinfo,
+            sources,
+            credentials,
+            holder,
+            dpop_jkt,
+            scopes: _,
+        } = self;
+        let mut verified = id_token.iter().chain(userinfo);
+        !verified.any(VerifiedClaimsRequest::may_hold_personal_data)
+            && sources.is_nothing()
+            && credentials.is_nothing()
+            && holder.is_none()
+            && dpop_jkt.is_none()
+    }
+
     /// `claims` has no target for an access token, so resource servers get what the client gets.
     fn for_resource_servers<'a>(
         &'a self,

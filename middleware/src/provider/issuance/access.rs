@@ -10,7 +10,7 @@ use super::refusal::{invalid_token, voided};
 use super::{CredentialType, Issuing, ledger, tokenless};
 use crate::json::Object;
 use crate::provider::config::Failure;
-use crate::provider::grant::{AccessGrant, Grant, Grants};
+use crate::provider::grant::{Grant, Grants};
 use crate::provider::release::Release;
 use crate::provider::tokens::{Tokens, access_token, dpop, id_token};
 use crate::provider::upstream::message;
@@ -148,9 +148,9 @@ impl Access {
     /// The provider judges its own token, so that revoking it there ends issuance too.
     async fn of_provider(cx: &Issuing, token: AccessToken) -> Result<Self, Failure> {
         let userinfo = ask_provider(cx, &token.issued).await?;
-        let grant = cx.store.get(&token.issued).await?;
+        let grant = cx.stored_access_grant(&token.issued).await?;
         let Some((epoch, grant)) =
-            grant.and_then(|AccessGrant(grant)| Some((grant.standing.as_ref()?.epoch, grant)))
+            grant.and_then(|grant| Some((grant.standing.as_ref()?.epoch, grant)))
         else {
             return Err(insufficient_scope("any credential"));
         };

@@ -206,7 +206,12 @@ impl Arrival<'_> {
         if request.own_nonce {
             let nonce = match (earlier.as_ref()).and_then(|it| it.request.nonces.provider.clone()) {
                 Some(nonce) => nonce,
-                None => LayerNonce::make(cx, request.nonces.client.as_deref()).await?,
+                None => {
+                    let reference = (self.is_settled(&pending))
+                        .then(|| request.to_saved(cx).reference(&cx.server_key));
+                    LayerNonce::make(cx, request.nonces.client.as_deref(), reference.flatten())
+                        .await?
+                }
             };
             put_nonce(params, &request.callback, &nonce);
             if pending.needs_redirect() {
@@ -221,6 +226,15 @@ impl Arrival<'_> {
                 pending: Box::new(pending),
             },
         })
+    }
+
+    /// Whether nothing that happens in a browser can change what the request releases.
+    fn is_settled(&self, pending: &Pending) -> bool {
+        let policy = self.cx.clients.get(&self.client_id);
+        policy.is_some_and(|it| it.consent == Consent::Granted)
+            && pending.asking == Asking::Not
+            && !pending.needs_redirect()
+            && !self.cx.cooperative_host
     }
 
     /// Keeps this login from being taken for one of ours that has its challenge or its nonce. It is

@@ -125,14 +125,15 @@ impl Request {
     /// Tells the token endpoint to expect this request's code.
     pub(crate) async fn expect_code(&self, cx: &Issuing) -> Result<(), Failure> {
         let challenge = self.challenge.as_deref();
-        let expected = ExpectedCode {
-            own_nonce: self.own_nonce,
-            for_credentials: self.requested.asks_for_credentials(cx),
-            dpop_jkt: challenge.and(self.requested.dpop_jkt.clone()),
-            wallet: challenge.and(self.requested.credentials.wallet.clone()),
-            credentials: (challenge.map(|_| self.requested.credential_names(cx)))
-                .unwrap_or_default(),
-        };
+        let mut expected = self.requested.expected_code(cx);
+        if challenge.is_none() {
+            // The client's other requests share this note.
+            expected = ExpectedCode {
+                for_credentials: expected.for_credentials,
+                ..ExpectedCode::default()
+            };
+        }
+        expected.own_nonce = self.own_nonce;
         if challenge.is_some() || expected.for_credentials {
             expected.save(cx, &self.client_id, challenge).await?;
         }
@@ -177,7 +178,7 @@ impl Request {
     /// For another run: some providers refuse a nonce that they have used.
     pub(crate) async fn renew_nonce(&mut self, cx: &Grants) -> Result<(), Failure> {
         if self.own_nonce {
-            let nonce = LayerNonce::make(cx, self.nonces.client.as_deref()).await?;
+            let nonce = LayerNonce::make(cx, self.nonces.client.as_deref(), None).await?;
             let callback = self.callback.clone();
             self.rewrite(|params| put_nonce(params, &callback, &nonce));
             self.nonces.provider = Some(nonce);

@@ -4,6 +4,7 @@ use super::scope;
 use crate::assurance::{ADVANCED_SYNTAX, ClaimsRequest};
 use crate::json::Object;
 use crate::provider::config::{Config, Failure};
+use crate::provider::grant::ExpectedCode;
 use crate::provider::grant::credentials::RequestedCredentials;
 use crate::provider::grant::requested::{Requested, TARGETS, remove_from_claims};
 use crate::provider::grant::wanted::Wanted;
@@ -24,6 +25,17 @@ impl Requested {
             || Wanted::is_in(cx, params)
             || RequestedCredentials::is_in(cx, params);
         is_ours.then(|| Self::take_each_part(cx, params))
+    }
+
+    /// What the token endpoint has to know of it before the provider answers.
+    pub(crate) fn expected_code(&self, cx: &Issuing) -> ExpectedCode {
+        ExpectedCode {
+            own_nonce: false,
+            for_credentials: self.asks_for_credentials(cx),
+            dpop_jkt: self.dpop_jkt.clone(),
+            wallet: self.credentials.wallet.clone(),
+            credentials: self.credential_names(cx),
+        }
     }
 
     /// A refused request goes on to the provider too, so every part is taken out before any fault

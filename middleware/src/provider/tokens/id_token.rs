@@ -1,7 +1,6 @@
 //! Tokens that the provider signed, verified and then signed again by the layer.
 
-use serde::{Deserialize, Serialize};
-
+use super::original_id_token::Original;
 use super::{Tokens, key_maker};
 use crate::jose::{Algorithm, ClaimFault, Header, Jws, JwsError, Registered, half_hash, secret};
 use crate::json::Object;
@@ -9,7 +8,6 @@ use crate::provider::config::{Config, Failure, LEEWAY};
 use crate::provider::grant::audit::AuditEvent;
 use crate::provider::grant::{Grant, Grants, LayerNonce};
 use crate::provider::release::{Release, provider_claims};
-use crate::store::{Item, Pool};
 use crate::web::Params;
 
 /// A token whose signature is the provider's. Nothing else can be signed again.
@@ -32,15 +30,6 @@ pub(crate) struct Reissued {
     pub(crate) token: String,
     pub(crate) event: Option<AuditEvent>,
     original: Original,
-}
-
-/// The provider's ID token, under the one that the client was given in its place.
-#[derive(Serialize, Deserialize)]
-struct Original(String);
-
-impl Item for Original {
-    const KIND: &'static str = "original id token";
-    const POOL: Pool = Pool::Kept;
 }
 
 impl Genuine {
@@ -173,10 +162,11 @@ impl<'a> IdToken<'a> {
             _ => drop(claims.remove("nonce")),
         }
         let event = release.apply(cx, claims);
+        let token = self.token.sign_again(cx).await?;
         Ok(Reissued {
-            token: self.token.sign_again(cx).await?,
+            original: Original::new(self.original, &token),
+            token,
             event,
-            original: Original(self.original.to_owned()),
         })
     }
 }
@@ -263,7 +253,11 @@ pub(crate) async fn clean(
     if let Some(cleaned) = &cleaned
         && let Err(error) = cx
             .store
-            .keep(cleaned, &Original(id_token.to_owned()), cx.grant_lifetime)
+            .keep(
+                cleaned,
+                &Original::new(id_token, cleaned),
+                cx.grant_lifetime,
+            )
             .await
     {
         tracing::warn!(
@@ -307,7 +301,7 @@ pub(crate) async fn original(cx: &Grants, hint: &str) -> Result<Option<String>, 
         true => cx.store.get(hint).await?,
         false => cx.store.get_unless_down(hint).await.unwrap_or_default(),
     };
-    Ok(found.map(|Original(original)| original))
+    Ok(found.and_then(|original: Original| original.restore(&payload)))
 }
 
 /// Whether a token, not yet verified, says that it is this provider's.

@@ -6,6 +6,7 @@ pub(crate) mod id_token;
 pub(crate) mod key_maker;
 pub(crate) mod key_set;
 pub(crate) mod lifetimes;
+mod original_id_token;
 pub(crate) mod originals;
 pub(crate) mod undelivered;
 

@@ -1,6 +1,6 @@
 //! Redeeming a code, which is when a request learns whom it is about.
 
-use futures_util::future::try_join;
+use futures_util::future::{try_join, try_join3};
 use url::Url;
 
 use super::TokenRequest;
@@ -29,6 +29,8 @@ pub(super) struct Code {
     bound: Option<(String, CodeGrant)>,
     /// Its PKCE challenge is that of a request to which the layer gave its nonce.
     is_expected: bool,
+    /// The name of the [`ExpectedCode`] that says so, if it says no more and can go with the code.
+    note: Option<String>,
     pub(super) for_credentials: bool,
     pub(super) dpop_jkt: Option<String>,
     /// The wallet that pushed its request.
@@ -53,17 +55,13 @@ impl Code {
     ) -> Result<Self, Failure> {
         let (code, verifier) = (params.get("code"), params.get("code_verifier"));
         let code = code.unwrap_or_default().to_owned();
-        let expecting = ExpectedCode::find(cx, client_id.unwrap_or_default(), verifier);
+        let note = ExpectedCode::name(client_id.unwrap_or_default(), verifier);
+        let expecting = cx.store.get::<ExpectedCode>(&note);
         let (bound, expected) = try_join(cx.store.get::<CodeGrant>(&code), expecting).await?;
         let is_expected = expected.as_ref().is_some_and(|it| it.own_nonce) && verifier.is_some();
+        let is_plain = expected.as_ref().is_some_and(|it| !it.for_credentials);
         let expected = match &bound {
-            Some(CodeGrant { grant, .. }) => ExpectedCode {
-                for_credentials: grant.requested.asks_for_credentials(cx),
-                dpop_jkt: grant.requested.dpop_jkt.clone(),
-                wallet: grant.requested.credentials.wallet.clone(),
-                credentials: grant.requested.credential_names(cx),
-                ..ExpectedCode::default()
-            },
+            Some(bound) => bound.grant.requested.expected_code(cx),
             None => expected.unwrap_or_default(),
         };
         let policy = client_id.and_then(|id| cx.clients.get(id));
@@ -76,6 +74,7 @@ impl Code {
             bound: bound.map(|bound| (code, bound)),
             details,
             is_expected,
+            note: (is_expected && is_plain).then_some(note),
             for_credentials: expected.for_credentials,
             dpop_jkt: expected.dpop_jkt,
             wallet: expected.wallet,
@@ -87,6 +86,15 @@ impl Code {
     pub(super) async fn spend(&self, cx: &Grants) -> Result<(), Failure> {
         if let Some((code, _)) = &self.bound {
             cx.store.discard::<CodeGrant>(code).await?;
+        }
+        Ok(())
+    }
+
+    /// Notes of finished logins would fill the room that pending ones need.
+    async fn forget_note(&self, cx: &Grants) -> Result<(), Failure> {
+        if let Some(note) = &self.note {
+            // It expires in any case.
+            let _ = cx.store.discard::<ExpectedCode>(note).await;
         }
         Ok(())
     }
@@ -165,8 +173,14 @@ impl TokenRequest {
         let mut whole = grant.clone();
         (whole.requested.scopes, whole.requested.credentials) =
             (whole_requested.scopes, whole_requested.credentials);
+        let grants = self.bind(tokens, grant, whole).await;
         // Side by side, they share a flush.
-        try_join(self.bind(tokens, grant, whole), reissued.keep_original(cx)).await?;
+        try_join3(
+            grants.keep(cx),
+            reissued.keep_original(cx),
+            code.forget_note(cx),
+        )
+        .await?;
         client_tokens.apply(cx, tokens).await?;
         reissued.event.inspect(|event| event.report(cx));
         Ok(true)
@@ -270,7 +284,8 @@ impl TokenRequest {
         {
             tokens.set("id_token", &cleaned);
         }
-        self.bind(tokens, grant.clone(), grant).await?;
+        let grants = self.bind(tokens, grant.clone(), grant).await;
+        grants.keep(cx).await?;
         client_tokens.apply(cx, tokens).await?;
         Ok(true)
     }

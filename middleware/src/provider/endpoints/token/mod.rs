@@ -9,14 +9,13 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use bytes::Bytes;
 use code::Code;
-use futures_util::future::try_join;
 use http::{HeaderMap, HeaderValue, Response, StatusCode, header, request};
 use refresh::{Refresh, find_refresh};
 
 use crate::adapter::Step;
 use crate::json::Object;
 use crate::provider::config::Failure;
-use crate::provider::grant::{Grant, RefreshGrant, shown_scope};
+use crate::provider::grant::{Grant, TokenGrant, TokenGrants, access_retention, shown_scope};
 use crate::provider::issuance::{self, WalletAttestation};
 use crate::provider::login::{Logins, scope};
 use crate::provider::release::provider_claims;
@@ -214,38 +213,24 @@ impl TokenRequest {
     }
 
     /// Copies the grant to the new tokens, and shows the scopes that the provider never saw.
-    async fn bind(
-        &self,
-        tokens: &mut Object,
-        access: Grant,
-        mut refresh: Grant,
-    ) -> Result<(), Failure> {
+    async fn bind(&self, tokens: &mut Object, access: Grant, mut refresh: Grant) -> TokenGrants {
         let cx = &*self.cx;
         refresh.bound_by_layer |= self.binding.is_some();
         issuance::complete_tokens(cx, &access, tokens);
         if let Some(scope) = shown_scope(tokens.get("scope"), &access) {
             tokens.set("scope", &scope);
         }
-        let tokens = &*tokens;
-        let bind_access = async {
-            let Some(token) = tokens.get::<String>("access_token") else {
-                return Ok(());
-            };
-            cx.bind_access_token(&token, access, seconds(tokens, "expires_in"))
-                .await
-        };
-        let bind_refresh = async {
-            let Some(token) = tokens.get::<String>("refresh_token") else {
-                return Ok(());
-            };
-            let retention = refresh_retention(cx, tokens);
-            Ok(cx
-                .store
-                .keep(&token, &RefreshGrant(refresh), retention)
-                .await?)
-        };
-        // Side by side, they share a flush.
-        try_join(bind_access, bind_refresh).await.map(drop)
+        let access = tokens.get("access_token").map(|token| TokenGrant {
+            token,
+            grant: access,
+            lifetime: access_retention(seconds(tokens, "expires_in")),
+        });
+        let refresh = tokens.get("refresh_token").map(|token| TokenGrant {
+            token,
+            grant: refresh,
+            lifetime: refresh_retention(cx, tokens),
+        });
+        TokenGrants::prepare(cx, access, refresh).await
     }
 
     fn check_client(&self, grant: &Grant) -> Result<(), Failure> {

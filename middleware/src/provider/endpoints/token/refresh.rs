@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::{Redeemed, TokenRequest};
 use crate::json::Object;
 use crate::provider::config::{Channel, Failure};
-use crate::provider::grant::{Consents, Grant, RefreshGrant};
+use crate::provider::grant::{Consents, Grant, TokenGrant, TokenGrants};
 use crate::provider::issuance::{self, Issuing};
 use crate::provider::release::Release;
 use crate::provider::tokens::id_token::IdToken;
@@ -34,12 +34,12 @@ pub(super) async fn find_refresh(
     let Some(token) = params.get("refresh_token").map(str::to_owned) else {
         return Ok(None);
     };
-    let Some(stored) = cx.store.get::<RefreshGrant>(&token).await? else {
+    let Some(stored) = cx.stored_refresh_grant(&token).await? else {
         return Ok(None);
     };
-    let details = issuance::Narrowing::of_grant(cx, params, &stored.0)?;
-    issuance::clean_token_request(cx, &stored.0, params);
-    let mut narrowed = stored.0.clone().in_force(cx).await?;
+    let details = issuance::Narrowing::of_grant(cx, params, &stored)?;
+    issuance::clean_token_request(cx, &stored, params);
+    let mut narrowed = stored.clone().in_force(cx).await?;
     if let Some(scopes) = scopes {
         if let Some(extra) = scopes
             .iter()
@@ -59,7 +59,7 @@ pub(super) async fn find_refresh(
     // Other replicas do not see a grant that waits in memory, so no more are made than must be.
     cx.store.check_writable().await?;
     let rotation = Rotation::begin(cx, &token, params).await?;
-    let mut whole = stored.0;
+    let mut whole = stored;
     // A wallet's claims are not stored again once they have expired or were withdrawn.
     if let Some(presented) = &mut whole.presented {
         presented.claims = (narrowed.presented.as_ref()).and_then(|it| it.claims.clone());
@@ -108,16 +108,20 @@ impl TokenRequest {
         }
         // Only keeps the client on the account page for as long as its grant lasts.
         let _ = Consents::record(cx, &narrowed, None).await;
-        self.bind(tokens, narrowed, whole.clone()).await?;
+        let grants = self.bind(tokens, narrowed, whole.clone()).await;
+        grants.keep(cx).await?;
         let retention = match tokens.get::<String>("refresh_token") {
             None => Some(cx.grant_lifetime),
             Some(new) if new != token => Some(ROTATION_GRACE.min(cx.grant_lifetime)),
             Some(_) => None,
         };
         client_tokens.apply(cx, tokens).await?;
-        if let Some(retention) = retention {
-            (cx.store.keep(&token, &RefreshGrant(whole), retention)).await?;
-        }
+        let old = retention.map(|lifetime| TokenGrant {
+            token,
+            grant: whole,
+            lifetime,
+        });
+        TokenGrants::prepare(cx, None, old).await.keep(cx).await?;
         in_transit.delivered().await?;
         event.inspect(|event| event.report(cx));
         Ok(())
