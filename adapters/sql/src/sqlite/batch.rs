@@ -1,19 +1,22 @@
 //! Runs statements together on one connection.
 
-use std::time::UNIX_EPOCH;
+use std::time::{Duration, UNIX_EPOCH};
 
 use claimlayer::Clock;
 use rusqlite::types::Value;
 use rusqlite::{Connection, TransactionBehavior, params_from_iter};
 
 use crate::error::Cause;
-use crate::statements::{Effect, Statement};
+use crate::statements::{Effect, Parameter, Statement};
+
+/// How long to wait for another process's write.
+pub(super) const PATIENCE: Duration = Duration::from_secs(30);
 
 pub(super) type Rows = Vec<Vec<u8>>;
 
 pub(super) struct Call {
-    pub(super) statement: Statement,
-    pub(super) parameters: Vec<Value>,
+    statement: Statement,
+    parameters: Vec<Value>,
 }
 
 /// All or none: what fails one of these statements, such as a full disk, is not its own fault.
@@ -41,7 +44,29 @@ pub(super) fn run(
     Ok(rows)
 }
 
+pub(super) fn read_without_waiting(
+    connection: &Connection,
+    call: &Call,
+    clock: &dyn Clock,
+) -> Result<Rows, Cause> {
+    connection.busy_timeout(Duration::ZERO)?;
+    let rows = call.run(connection, clock);
+    connection.busy_timeout(PATIENCE)?;
+    rows
+}
+
 impl Call {
+    pub(super) fn new(statement: &Statement, parameters: &[Parameter<'_>]) -> Self {
+        let owned = parameters.iter().map(|parameter| match *parameter {
+            Parameter::Bytes(bytes) => Value::Blob(bytes.to_vec()),
+            Parameter::Number(number) => Value::Integer(number),
+        });
+        Self {
+            statement: statement.clone(),
+            parameters: owned.collect(),
+        }
+    }
+
     fn run(&self, connection: &Connection, clock: &dyn Clock) -> Result<Rows, Cause> {
         let now = clock.now().duration_since(UNIX_EPOCH).unwrap_or_default();
         let now = Value::Integer(i64::try_from(now.as_millis()).unwrap_or(i64::MAX));

@@ -1,4 +1,5 @@
 mod batch;
+mod in_place;
 mod queue;
 
 use std::fs::OpenOptions;
@@ -10,13 +11,13 @@ use std::time::{Duration, Instant};
 use claimlayer::Clock;
 use rusqlite::{Connection, OpenFlags, TransactionBehavior};
 
+use self::batch::{Call, PATIENCE};
+use self::in_place::InPlace;
 use self::queue::Queue;
 use crate::error::Cause;
 use crate::schema;
 use crate::statements::{Effect, Parameter, Statement};
 
-/// How long to wait for another process's write.
-const PATIENCE: Duration = Duration::from_secs(30);
 const READERS: usize = 4;
 
 const WRITER: &str = "\
@@ -30,6 +31,7 @@ pub(crate) struct Sqlite {
     // The writer is dropped last, and folds the write-ahead log into the file.
     readers: Arc<Queue>,
     writer: Arc<Queue>,
+    in_place: InPlace,
 }
 
 impl Sqlite {
@@ -55,6 +57,7 @@ impl Sqlite {
             Ok(Self {
                 readers: Queue::new(readers.collect::<Result<_, _>>()?, clock.clone()),
                 writer: Queue::new(writer, clock),
+                in_place: InPlace::default(),
             })
         });
         match opening.await {
@@ -69,11 +72,16 @@ impl Sqlite {
         statement: &Statement,
         parameters: &[Parameter<'_>],
     ) -> Result<Vec<Vec<u8>>, Cause> {
-        let queue = match statement.effect {
-            Effect::Read => &self.readers,
-            Effect::Write | Effect::FlushedWrite => &self.writer,
-        };
-        queue.run(statement, parameters).await
+        let call = Call::new(statement, parameters);
+        if statement.effect != Effect::Read {
+            return self.writer.run(call).await;
+        }
+        // Every write empties the cache of each connection but the writer's.
+        let read = || (self.writer.read_now(&call)).or_else(|| self.readers.read_now(&call));
+        match self.in_place.attempt(read) {
+            Some(rows) => Ok(rows),
+            None => self.readers.run(call).await,
+        }
     }
 
     pub(crate) async fn close(&self) {

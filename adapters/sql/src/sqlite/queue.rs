@@ -5,12 +5,10 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use claimlayer::Clock;
 use rusqlite::Connection;
-use rusqlite::types::Value;
 use tokio::sync::{Semaphore, oneshot};
 
 use super::batch::{self, Call, Rows};
 use crate::error::Cause;
-use crate::statements::{Parameter, Statement};
 
 pub(super) struct Queue {
     idle: Mutex<Vec<Connection>>,
@@ -34,20 +32,17 @@ impl Queue {
         })
     }
 
+    /// Reads on this thread. `None` if that would mean waiting for a connection or a lock, or fails.
+    pub(super) fn read_now(&self, call: &Call) -> Option<Rows> {
+        let _turn = self.turns.try_acquire().ok()?;
+        let connection = lock(&self.idle).pop()?;
+        let rows = batch::read_without_waiting(&connection, call, &*self.clock);
+        lock(&self.idle).push(connection);
+        rows.ok()
+    }
+
     /// Returns once the statement is committed.
-    pub(super) async fn run(
-        self: &Arc<Self>,
-        statement: &Statement,
-        parameters: &[Parameter<'_>],
-    ) -> Result<Rows, Cause> {
-        let owned = parameters.iter().map(|parameter| match *parameter {
-            Parameter::Bytes(bytes) => Value::Blob(bytes.to_vec()),
-            Parameter::Number(number) => Value::Integer(number),
-        });
-        let call = Call {
-            statement: statement.clone(),
-            parameters: owned.collect(),
-        };
+    pub(super) async fn run(self: &Arc<Self>, call: Call) -> Result<Rows, Cause> {
         let (answer, answered) = oneshot::channel();
         // One task serves all who wait, and a busy connection would never work off one for each.
         // Its runtime may have ended, though, if the caller who started it is gone.
