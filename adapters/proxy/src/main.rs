@@ -24,6 +24,10 @@ use clap::{Parser, Subcommand};
 use outcome::Stop;
 use runtime::block_on;
 
+/// The system's allocator took a tenth of a login's processor time.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const CONVENTIONS: &str = "\
 Results go to standard output as JSON, and messages to standard error.
 A FILE of - is standard input.
@@ -60,9 +64,9 @@ fn main() -> ExitCode {
     }
     let outcome = match command {
         Command::Serve(serve) => serve.run(),
-        Command::Check(check) => block_on(1, check.run()),
+        Command::Check(check) => block_on(check.run()),
         Command::Filter(filter) => filter.run(),
-        Command::Verify(verify) => block_on(1, verify.run()),
+        Command::Verify(verify) => block_on(verify.run()),
         Command::Keys(keys) => keys.run(),
         Command::TestCertificates(command) => command.run(),
     };

@@ -1,6 +1,6 @@
 //! Records in a JSON file that may change while serving.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -12,8 +12,18 @@ use super::{People, Reading};
 use crate::input::{Input, Watched};
 use crate::outcome::Stop;
 
+/// A file of this many bytes is read in some tens of milliseconds.
+const SMALL: u64 = 1 << 20;
+
 #[derive(Clone)]
-pub(crate) struct RecordFile(Arc<Mutex<State>>);
+pub(crate) struct RecordFile(Arc<Shared>);
+
+struct Shared {
+    path: PathBuf,
+    /// Held while the file is read.
+    state: Mutex<State>,
+    supported: Mutex<Supported>,
+}
 
 struct State {
     file: Watched,
@@ -29,7 +39,11 @@ impl RecordFile {
             input => load(input)?,
         };
         tally(&people, 1.0);
-        let state = Arc::new(Mutex::new(State { file, people }));
+        let state = Arc::new(Shared {
+            path: path.to_owned(),
+            supported: Mutex::new(people.supported.clone()),
+            state: Mutex::new(State { file, people }),
+        });
         // Requests look for themselves. This is so that a mistake is logged when it is made.
         let watched = Arc::downgrade(&state);
         std::thread::spawn(move || {
@@ -46,7 +60,7 @@ impl RecordFile {
 
     /// A copy of this person's part of the file as it is now.
     async fn entry(&self, subject: &str) -> Result<Option<String>, BoxError> {
-        if let Ok(state) = self.0.try_lock()
+        if let Ok(state) = self.0.state.try_lock()
             && state.file.is_unchanged()
         {
             return Ok(state.entry(subject));
@@ -57,10 +71,11 @@ impl RecordFile {
 
     /// The state as the file is now. It blocks while a changed file is read.
     fn current(&self) -> MutexGuard<'_, State> {
-        let mut state = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut state = lock(&self.0.state);
         match state.file.change().map(|input| load(input?)) {
             Some(Ok(people)) => {
                 tally(&people, 1.0);
+                lock(&self.0.supported).clone_from(&people.supported);
                 tally(&std::mem::replace(&mut state.people, people), -1.0);
             }
             Some(Err(cause)) => {
@@ -82,7 +97,11 @@ impl RecordSource for RecordFile {
     }
 
     fn supported(&self) -> Supported {
-        self.current().people.supported.clone()
+        // Waiting for a large file would hold up this thread's other requests.
+        if self.0.path.metadata().is_ok_and(|file| file.len() <= SMALL) {
+            drop(self.current());
+        }
+        lock(&self.0.supported).clone()
     }
 
     fn supported_may_grow(&self) -> bool {
@@ -100,6 +119,10 @@ impl Drop for State {
     fn drop(&mut self) {
         tally(&self.people, -1.0);
     }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// The gauges are sums over the files in use, so each file adds itself and takes itself away.

@@ -18,7 +18,7 @@ use crate::config::{Config, ConfigFile};
 use crate::logs::Verbosity;
 use crate::outcome::Stop;
 use crate::runtime;
-use crate::transport::Listener;
+use crate::transport::{Listener, Workers};
 use setup::Setup;
 use signals::{Reloads, Stops};
 
@@ -50,9 +50,7 @@ impl Serve {
     pub(crate) fn run(self) -> Result<(), Stop> {
         let config = self.config.load()?;
         let verbosity = config.log.start();
-        let cores = || available_parallelism().map_or(1, NonZeroUsize::get);
-        let workers = config.workers.map_or_else(cores, |set| set.get().into());
-        runtime::block_on(workers, serve(self.config, config, verbosity))
+        runtime::block_on(serve(self.config, config, verbosity))
     }
 }
 
@@ -71,11 +69,13 @@ async fn serve(file: ConfigFile, config: Config, verbosity: Verbosity) -> Result
     if let Some((settings, admin)) = config.admin.as_ref().zip(admin.as_ref()) {
         let listener = Listener::bind(config, "admin.listen", settings.listen)?;
         admin_address = Some(tracing::field::display(listener.address));
-        tokio::spawn(listener.serve(admin.subscribe(), stopping.clone()));
+        tokio::spawn(listener.serve(admin.subscribe(), Workers::start(1)?, stopping.clone()));
     }
+    let cores = || available_parallelism().map_or(1, NonZeroUsize::get);
+    let workers = Workers::start(config.workers.map_or_else(cores, |set| set.get().into()))?;
     let (listen, issuer) = (public.address, &config.issuer);
     tracing::info!(%listen, admin = admin_address, issuer, upstream = %config.upstream, "listening");
-    tokio::spawn(public.serve(gateway.subscribe(), stopping));
+    tokio::spawn(public.serve(gateway.subscribe(), workers, stopping));
 
     loop {
         let reloading = async {

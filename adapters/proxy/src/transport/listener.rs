@@ -18,9 +18,9 @@ use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
 use tokio_rustls::TlsAcceptor;
 
-use super::Body;
 use super::forwarding::Peer;
 use super::idle::Idle;
+use super::{Body, Workers};
 use crate::config::{Address, Config, Timeouts};
 use crate::outcome::Stop;
 
@@ -86,7 +86,12 @@ impl Listener {
         })
     }
 
-    pub(crate) async fn serve(self, site: Current<impl Site>, mut stopping: Stopping) {
+    pub(crate) async fn serve(
+        self,
+        site: Current<impl Site>,
+        workers: Workers,
+        mut stopping: Stopping,
+    ) {
         loop {
             let accepted = tokio::select! {
                 accepted = self.accept() => accepted,
@@ -95,14 +100,13 @@ impl Listener {
             match accepted {
                 Ok((stream, peer, place)) => {
                     let terms = site.borrow().terms();
-                    let stream = Idle::new(stream, terms.timeouts.idle(), place);
                     let conversation = Arc::new(Conversation {
                         site: site.clone(),
                         peer: Peer::new(peer),
                         terms,
                         streams: self.streams.clone(),
                     });
-                    tokio::spawn(conversation.open(stream, stopping.clone()));
+                    workers.spawn(conversation.open(stream, place, stopping.clone()));
                 }
                 Err(cause) if cause.kind() == io::ErrorKind::ConnectionAborted => {}
                 // Most likely out of file descriptors, which only time can mend.
@@ -115,12 +119,13 @@ impl Listener {
     }
 
     /// Past the limit, new connections wait in the kernel's queue.
-    async fn accept(&self) -> io::Result<(TcpStream, IpAddr, OwnedSemaphorePermit)> {
+    async fn accept(&self) -> io::Result<(std::net::TcpStream, IpAddr, OwnedSemaphorePermit)> {
         let place = (self.places.clone().acquire_owned().await).map_err(io::Error::other)?;
         let (stream, peer) = self.socket.accept().await?;
         // It fails only on a connection that is already dead.
         let _ = stream.set_nodelay(true);
-        Ok((stream, peer.ip(), place))
+        // It is handed to another runtime.
+        Ok((stream.into_std()?, peer.ip(), place))
     }
 }
 
@@ -132,10 +137,16 @@ impl Terms {
 }
 
 impl<T: Site> Conversation<T> {
-    async fn open<S>(self: Arc<Self>, stream: S, mut stopping: Stopping)
-    where
-        S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
-    {
+    async fn open(
+        self: Arc<Self>,
+        stream: std::net::TcpStream,
+        place: OwnedSemaphorePermit,
+        mut stopping: Stopping,
+    ) {
+        let stream = match TcpStream::from_std(stream) {
+            Ok(stream) => Idle::new(stream, self.terms.timeouts.idle(), place),
+            Err(cause) => return tracing::error!(%cause, "cannot serve a connection"),
+        };
         let Some(tls) = &self.terms.tls else {
             return self.converse(stream, stopping).await;
         };

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use hyper::client::conn::http1::{self, SendRequest};
 use hyper_util::rt::TokioIo;
+use thread_local::ThreadLocal;
 
 use super::Body;
 use super::connector::Connector;
@@ -20,9 +21,12 @@ pub(super) const REUSE_WITHIN: Duration = Duration::from_secs(1);
 
 pub(super) struct Pool {
     pub(super) connector: Connector,
-    /// The most recently used is last.
-    idle: Mutex<Vec<(SendRequest<Body>, Instant)>>,
+    /// Each thread uses the connections that it drives.
+    idle: ThreadLocal<Mutex<Unused>>,
 }
+
+/// The most recently used is last.
+type Unused = Vec<(SendRequest<Body>, Instant)>;
 
 /// A connection in use. Dropping it gives it back.
 pub(crate) struct Lease {
@@ -34,7 +38,7 @@ impl Pool {
     pub(super) fn new(connector: Connector) -> Arc<Self> {
         let pool = Arc::new(Self {
             connector,
-            idle: Mutex::default(),
+            idle: ThreadLocal::new(),
         });
         tokio::spawn(close_unused(Arc::downgrade(&pool)));
         pool
@@ -67,8 +71,8 @@ impl Pool {
         }
     }
 
-    fn idle(&self) -> MutexGuard<'_, Vec<(SendRequest<Body>, Instant)>> {
-        self.idle.lock().unwrap_or_else(PoisonError::into_inner)
+    fn idle(&self) -> MutexGuard<'_, Unused> {
+        lock(self.idle.get_or_default())
     }
 }
 
@@ -97,7 +101,12 @@ async fn close_unused(pool: Weak<Pool>) {
     loop {
         tokio::time::sleep(REUSE_WITHIN).await;
         let Some(pool) = pool.upgrade() else { return };
-        pool.idle()
-            .retain(|(_, since)| since.elapsed() < REUSE_WITHIN);
+        for unused in &pool.idle {
+            lock(unused).retain(|(_, since)| since.elapsed() < REUSE_WITHIN);
+        }
     }
+}
+
+fn lock(unused: &Mutex<Unused>) -> MutexGuard<'_, Unused> {
+    unused.lock().unwrap_or_else(PoisonError::into_inner)
 }
