@@ -90,7 +90,7 @@ impl Arrival<'_> {
                 let params = &mut form.params;
                 let mut plan = Plan::make(cx, self.browser, params, carrier, client_id).await?;
                 if let Plan::Ours { pending, .. } = &mut plan
-                    && pending.asking != Asking::Not
+                    && pending.asking() != Asking::Not
                 {
                     pending.request.keep(cx, &form.authorization_params());
                 }
@@ -108,7 +108,7 @@ impl Arrival<'_> {
             (Plan::Ours { pending, .. }, Some(flow)) => self.begin_pushed(*pending, flow).await,
             (Plan::Ours { secret, pending }, None) => {
                 let is_followed = pending.needs_redirect() || cx.cooperative_host;
-                let flow = (is_followed || pending.asking == Asking::BySubject)
+                let flow = (is_followed || pending.asking() == Asking::BySubject)
                     .then(|| FlowCookie::new(cx, &pending.request.callback, secret));
                 self.begin(*pending, flow).await
             }
@@ -153,8 +153,8 @@ impl Arrival<'_> {
             if pending.is_before_provider() {
                 return Ok(Way::Detour(flow.page(cx)));
             }
-            if let Some(refusal) = pending.refusal {
-                return Ok(Way::refused(Some(refusal)));
+            if let Some(refusal) = pending.refusal() {
+                return Ok(Way::refused(Some(refusal.clone())));
             }
         }
         if let Some(nonce) = nonce {
@@ -179,8 +179,8 @@ impl Arrival<'_> {
             None => false,
         };
         // The layer does not lengthen a `request_uri` that no browser has used in time.
-        if is_spared || (has_lapsed && pending.asking == Asking::BySubject) {
-            pending.asking = Asking::Not;
+        if is_spared || (has_lapsed && pending.asking() == Asking::BySubject) {
+            pending.skip_asking();
         }
         self.begin(pending, Some(flow)).await
     }
@@ -190,14 +190,17 @@ impl Arrival<'_> {
         mut pending: Pending,
         flow: Option<FlowCookie>,
     ) -> Result<Way, Failure> {
-        let (cx, request) = (self.cx, &pending.request);
-        if (cx.clients.get(&request.client_id)).is_some_and(|it| it.consent == Consent::Remember) {
-            pending.hint = match pending.asking {
+        let cx = self.cx;
+        let policy = cx.clients.get(&pending.request.client_id);
+        if policy.is_some_and(|it| it.consent == Consent::Remember) {
+            let hint = match pending.asking() {
                 Asking::Not => self.browser.hint.clone(),
                 Asking::ByBrowser | Asking::BySubject => Some(self.browser.renew_hint(cx)),
             };
+            pending.use_hint(hint);
         }
-        let is_by_subject = pending.asking == Asking::BySubject;
+        let request = &pending.request;
+        let is_by_subject = pending.asking() == Asking::BySubject;
         if is_by_subject && request.replay.is_none() {
             return Err(Failure::invalid_request(format_args!(
                 "a request that waits for consent is over the limit of {} bytes",
@@ -207,7 +210,8 @@ impl Arrival<'_> {
         let saved = pending.save_request(cx, flow.as_ref()).await?;
         match &flow {
             Some(flow) if is_by_subject => {
-                let passed_on = sign_in::take_parameters(cx, &mut pending);
+                let passed_on = sign_in::take_parameters(cx, &mut pending.request);
+                pending.begin_sign_in();
                 self.browser.open(cx, flow, &pending).await?;
                 let own = OwnFlow::new(Goal::Consent(flow.clone()));
                 return Ok(Way::Detour(
@@ -220,7 +224,7 @@ impl Arrival<'_> {
         Ok(Way::ToProvider(Forwarded {
             opened: flow,
             signed: saved.filter(|_| !pending.request.own_nonce),
-            refusal: pending.refusal,
+            refusal: pending.refusal().cloned(),
             ..Forwarded::default()
         }))
     }
@@ -228,7 +232,7 @@ impl Arrival<'_> {
 
 /// Puts a kept request in the place of its handle, where the browser does not see it.
 fn expand(flow: &FlowCookie, pending: Pending, params: &mut Params) -> Result<Way, Failure> {
-    if !matches!(pending.stage, Stage::Waiting) {
+    if !matches!(pending.stage(), Stage::Waiting) {
         return Err(ended());
     }
     let kept = resume::expanded(&pending.request);
@@ -239,7 +243,7 @@ fn expand(flow: &FlowCookie, pending: Pending, params: &mut Params) -> Result<Wa
     });
     *params = kept.iter().chain(beside).collect();
     Ok(Way::ToProvider(Forwarded {
-        refusal: pending.refusal,
+        refusal: pending.refusal().cloned(),
         kept: Some(flow.clone()),
         ..Forwarded::default()
     }))

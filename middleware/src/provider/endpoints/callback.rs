@@ -4,15 +4,13 @@ use bytes::Bytes;
 use http::{Method, Response, request};
 
 use super::account;
-use crate::clock::unix_seconds;
 use crate::code_flow::{self, AnswerError};
-use crate::jose::secret;
 use crate::provider::config::Failure;
 use crate::provider::login::browser::Browser;
 use crate::provider::login::flow_cookie::FlowCookie;
-use crate::provider::login::pending::{Pending, Stage, ended};
+use crate::provider::login::pending::{Pending, ended};
 use crate::provider::login::sign_in::{self, Goal, OwnFlow};
-use crate::provider::login::{Logins, consent, outcome, resume};
+use crate::provider::login::{Logins, resume};
 use crate::web::{Params, response};
 
 /// Errors that would have ended the client's own request too, and so go on to it.
@@ -49,8 +47,7 @@ pub(crate) async fn serve(
         )
     })?;
     let mut browser = Browser::new(cx, &head.headers);
-    let began_here = matches!(&own.goal, Goal::Consent(flow)
-        if (browser.flow(&flow.id)).is_some_and(|shown| secret::equal(&shown.secret, &flow.secret)));
+    let began_here = matches!(&own.goal, Goal::Consent(flow) if browser.has(flow));
     match began_here {
         true => lease.spend_with_answer(),
         false => lease.spend(),
@@ -68,23 +65,16 @@ pub(crate) async fn serve(
         code?;
         return restart(cx, browser, &own, pending).await;
     }
-    let response = match code {
+    let address = match code {
         Ok(code) => {
-            pending.stage = Stage::SignedIn {
-                subject: own.finish(cx, code).await?,
-                since: unix_seconds(cx.clock.now()),
-            };
-            response::redirect(&flow.page(cx))
+            pending.finish_sign_in(own.finish(cx, code).await?, cx.unix_now());
+            flow.page(cx)
         }
-        Err(refusal) => {
-            let next = resume::with_refusal(cx, flow, &mut pending, refusal).await?;
-            let words = consent::words(cx, &pending.request, &[]);
-            outcome::send(cx, &pending.request, &next, &words)?
-        }
+        Err(refusal) => resume::with_refusal(cx, flow, &mut pending, refusal).await?,
     };
     pending.keep(cx, flow).await?;
     browser.renew(cx, flow);
-    Ok(browser.answer(response))
+    Ok(browser.answer(response::redirect(&address)))
 }
 
 /// The sign-in ended in another browser, as a link in an email does. Its code is not redeemed, or
@@ -99,10 +89,10 @@ async fn restart(
     let flow = FlowCookie::new(cx, &copy.request.callback, FlowCookie::new_secret(cx));
     // Like the code, a decision under the first nonce is not this browser's.
     copy.request.renew_nonce(cx).await?;
-    copy.hint = copy.hint.map(|_| browser.renew_hint(cx));
-    (copy.stage, copy.submission, copy.wallet) = (Stage::SigningIn, None, None);
+    copy.use_hint(copy.hint().map(|_| browser.renew_hint(cx)));
+    copy.begin_sign_in();
     copy.save_request(cx, Some(&flow)).await?;
-    let mut passed_on = sign_in::take_parameters(cx, &mut copy);
+    let mut passed_on = sign_in::take_parameters(cx, &mut copy.request);
     // The person has just logged in, and another link would lead to another browser again.
     passed_on.remove("prompt");
     browser.open(cx, &flow, &copy).await?;

@@ -60,7 +60,7 @@ pub(crate) async fn serve(
 impl Visit<'_> {
     async fn show(&mut self) -> Result<Response<Bytes>, Failure> {
         let pending = Pending::load(self.cx, &self.flow).await?;
-        match pending.stage.clone() {
+        match pending.stage().clone() {
             Stage::Waiting | Stage::Ended => Err(ended()),
             Stage::Ready(answer) => {
                 let location = None;
@@ -88,21 +88,20 @@ impl Visit<'_> {
         if held.cookies.is_none() {
             let cookies = flow_cookie::provider_cookies(cx, headers);
             // Other cookies may mean another person, who has decided nothing.
-            let decided = (pending.rerun.as_mut()).and_then(|rerun| rerun.decision.take());
+            let decided = pending.take_rerun_decision();
             if let Some((consented, _)) = decided.filter(|(_, then)| *then == cookies) {
                 // The time of the decision says whether a withdrawal came after it.
-                let decision = (pending.submission.as_ref()).and_then(|it| it.decision.clone());
+                let decision = pending.submission().and_then(|it| it.decision.clone());
                 let request = &pending.request;
                 let decision =
                     decision.unwrap_or_else(|| consent::decision(cx, request, consented));
                 let verdict = Ok(Terms::Decided(decision));
-                let answer = outcome::conclude(cx, request, held.answer, verdict).await;
-                let location = held.location;
-                return self.go_on(pending, Next::Client { answer, location }).await;
+                let next = outcome::release(cx, &mut pending, held, verdict).await;
+                return self.go_on(pending, next).await;
             }
             held.cookies = Some(cookies);
             held.change_mark = flow_cookie::change_mark(cx, headers);
-            (pending.stage, pending.submission) = (Stage::Asking(held), None);
+            pending.show_held(held);
             pending.put(cx, &self.flow).await?;
         }
         let preview = Preview {
@@ -120,17 +119,16 @@ impl Visit<'_> {
         subject: String,
         #[cfg_attr(not(feature = "openid4vp"), expect(unused_variables))] since: u64,
     ) -> Result<Response<Bytes>, Failure> {
-        // What a wallet said while someone else was signed in does not count for this person.
-        pending.wallet.take_if(|answer| answer.subject != subject);
+        pending.forget_others_wallet(&subject);
         let (cx, request) = (self.cx, &pending.request);
-        if let Some(secret) = &pending.hint {
+        if let Some(secret) = pending.hint() {
             hint::save(cx, secret, &subject).await?;
         }
         let Some(policy) = cx.clients.get(&request.client_id) else {
             return self.skip_page(pending).await;
         };
         #[cfg(feature = "openid4vp")]
-        if let Some(source) = cx.wallet.as_ref().filter(|_| pending.wallet.is_none())
+        if let Some(source) = cx.wallet.as_ref().filter(|_| !pending.has_heard_wallet())
             && let Some(need) = Need::of_person(cx, policy, request, &subject).await?
         {
             let asked = Asked {
@@ -138,19 +136,17 @@ impl Visit<'_> {
                 subject: subject.clone(),
             };
             let page = source.endpoint.begin(need.query(), &asked).await?;
-            (pending.stage, pending.submission) = (Stage::Presenting { subject, since }, None);
-            pending.put(cx, &self.flow).await?;
-            return self.go_on(pending, Next::Address(page)).await;
+            pending.ask_wallet(subject, since);
+            return self.save_and_redirect(&pending, &page).await;
         }
         let presented = pending.presented_by(&subject);
         if let Some(decision) = consent::granted(cx, request) {
             if presented.is_none() {
                 return self.skip_page(pending).await;
             }
-            let next =
+            let address =
                 resume::with_decision(cx, &self.flow, &mut pending, subject, decision).await?;
-            pending.put(cx, &self.flow).await?;
-            return self.go_on(pending, next).await;
+            return self.save_and_redirect(&pending, &address).await;
         }
         if presented.is_none() && hint::is_remembered(cx, &subject, policy, request).await? {
             return self.skip_page(pending).await;
@@ -172,14 +168,13 @@ impl Visit<'_> {
                 &presented.map_or(records, |it| it.records(cx)),
             ),
             csrf_token: secret::random(),
-            subject,
+            subject: subject.clone(),
         };
         let csrf_token = shown.csrf_token.clone();
-        let is_due = |stage: &Stage| matches!(stage, Stage::SignedIn { subject, .. } if *subject == shown.subject);
-        (pending.stage, pending.submission) = (Stage::Shown(shown.clone()), None);
-        let lifetime = cx.limits.pending_lifetime;
-        let showing = (cx.store).update(&self.flow.secret, lifetime, |now: Option<Pending>| {
-            let is_first = now.is_some_and(|now| is_due(&now.stage));
+        pending.show_page(shown);
+        let is_due = |stage: &Stage| matches!(stage, Stage::SignedIn { subject: now, .. } if *now == subject);
+        let showing = Pending::update(cx, &self.flow, |now| {
+            let is_first = now.is_some_and(|now| is_due(now.stage()));
             (is_first.then(|| pending.clone()), is_first)
         });
         match showing.await? {
@@ -190,13 +185,22 @@ impl Visit<'_> {
 
     async fn skip_page(&mut self, mut pending: Pending) -> Result<Response<Bytes>, Failure> {
         let (cx, flow) = (self.cx, &self.flow);
-        let next = resume::with_state(cx, flow, &mut pending, RequestState::Open).await?;
-        pending.put(cx, flow).await?;
-        self.go_on(pending, next).await
+        let address = resume::with_state(cx, flow, &mut pending, RequestState::Open).await?;
+        self.save_and_redirect(&pending, &address).await
+    }
+
+    async fn save_and_redirect(
+        &mut self,
+        pending: &Pending,
+        address: &str,
+    ) -> Result<Response<Bytes>, Failure> {
+        pending.put(self.cx, &self.flow).await?;
+        self.browser.renew(self.cx, &self.flow);
+        Ok(response::redirect(address))
     }
 
     async fn sign_in_again(&self, mut pending: Pending) -> Result<Response<Bytes>, Failure> {
-        let passed_on = sign_in::take_parameters(self.cx, &mut pending);
+        let passed_on = sign_in::take_parameters(self.cx, &mut pending.request);
         let own = OwnFlow::new(Goal::Consent(self.flow.clone()));
         let address = own.begin(self.cx, &passed_on, None).await?;
         Ok(response::redirect(&address))
@@ -217,10 +221,7 @@ impl Visit<'_> {
         let (cx, request) = (self.cx, &pending.request);
         let words = consent::words(cx, request, &self.accepted);
         let response = outcome::send(cx, request, &next, &words)?;
-        match next {
-            Next::Client { .. } => self.browser.end(cx, &self.flow, pending, &next).await,
-            Next::Address(_) => self.browser.renew(cx, &self.flow),
-        }
+        self.browser.go_on(cx, &self.flow, pending, &next).await;
         Ok(response)
     }
 }

@@ -13,7 +13,7 @@ use crate::provider::config::Failure;
 use crate::provider::grant::{Decision, RequestState, Terms};
 use crate::provider::login::consent::{self, CSRF_FIELD};
 use crate::provider::login::flow_cookie::{self, FlowCookie};
-use crate::provider::login::pending::{Held, Next, Pending, Rerun, Stage, Submission, ended};
+use crate::provider::login::pending::{Held, Next, Pending, Stage, Submission, ended};
 use crate::provider::login::{Logins, outcome, resume};
 use crate::web::Params;
 
@@ -37,17 +37,16 @@ impl<'a> Decider<'a> {
     }
 
     pub(super) async fn submit(&self, form: &Params) -> Result<(Pending, Next), Failure> {
-        let (mut pending, submission) = self.update(|now| self.accept(now, form)).await??;
+        let (cx, flow) = (self.cx, self.flow);
+        let accepting = Pending::update(cx, flow, |now| self.accept(now, form));
+        let (mut pending, submission) = accepting.await??;
         if let Some(next) = submission.next {
             return Ok((pending, next));
         }
-        let next = self.act(&mut pending, submission.decision.clone()).await?;
-        pending.submission = Some(Submission {
-            next: Some(next.clone()),
-            ..submission
-        });
-        let keeping = self.update(|now| {
-            let submission = now.as_ref().and_then(|now| now.submission.as_ref());
+        let next = self.act(&mut pending, submission.decision).await?;
+        pending.answer_submission(&next);
+        let keeping = Pending::update(cx, flow, |now| {
+            let submission = now.as_ref().and_then(Pending::submission);
             match (submission.map(|it| it.next.clone()), now) {
                 (Some(Some(first)), Some(now)) => (None, (now, first)),
                 (Some(None), _) => (Some(pending.clone()), (pending.clone(), next.clone())),
@@ -70,9 +69,9 @@ impl<'a> Decider<'a> {
             Ok(submission) => submission,
             Err(failure) => return (None, Err(failure)),
         };
-        match pending.submission.clone() {
+        match pending.submission().cloned() {
             None => {
-                pending.submission = Some(submission.clone());
+                pending.submit(submission.clone());
                 (Some(pending.clone()), Ok((pending, submission)))
             }
             Some(first) if first.form == submission.form => (None, Ok((pending, first))),
@@ -82,7 +81,7 @@ impl<'a> Decider<'a> {
 
     fn read(&self, pending: &Pending, form: &Params) -> Result<Submission, Failure> {
         let (cx, request) = (self.cx, &pending.request);
-        let csrf_token = match (&pending.submission, &pending.stage) {
+        let csrf_token = match (pending.submission(), pending.stage()) {
             (Some(first), _) => first.csrf_token.clone(),
             (None, Stage::Shown(shown)) => shown.csrf_token.clone(),
             (None, Stage::Asking(_)) => self.flow.csrf_token(cx),
@@ -91,7 +90,7 @@ impl<'a> Decider<'a> {
         check_csrf(form, &csrf_token)?;
         let ticked = form.all("claim");
         let decision = match form.all("decision").collect::<Vec<_>>()[..] {
-            ["allow"] => Some(match &pending.stage {
+            ["allow"] => Some(match pending.stage() {
                 Stage::Shown(shown) => consent::decision_on(cx, request, shown, ticked),
                 _ => consent::decision(cx, request, consent::choose(cx, request, ticked)),
             }),
@@ -113,12 +112,14 @@ impl<'a> Decider<'a> {
     ) -> Result<Next, Failure> {
         let (cx, flow) = (self.cx, self.flow);
         let declined = || Failure::new("access_denied", "the person declined");
-        let (held, verdict) = match (pending.stage.clone(), decision) {
+        let (held, verdict) = match (pending.stage().clone(), decision) {
             (Stage::Shown(shown), Some(decision)) => {
-                return resume::with_decision(cx, flow, pending, shown.subject, decision).await;
+                let resuming = resume::with_decision(cx, flow, pending, shown.subject, decision);
+                return resuming.await.map(Next::Address);
             }
             (Stage::Shown(_), None) => {
-                return resume::with_refusal(cx, flow, pending, declined()).await;
+                let resuming = resume::with_refusal(cx, flow, pending, declined());
+                return resuming.await.map(Next::Address);
             }
             (Stage::Asking(held), None) => {
                 pending.request.conclude(cx, RequestState::Refused).await?;
@@ -137,11 +138,7 @@ impl<'a> Decider<'a> {
         if let Some(key) = pending.request.key(cx) {
             key.amend(cx, |saved| saved).await?;
         }
-        pending.stage = Stage::Ended;
-        Ok(Next::Client {
-            answer: outcome::conclude(cx, &pending.request, held.answer, verdict).await,
-            location: held.location,
-        })
+        Ok(outcome::release(cx, pending, held, verdict).await)
     }
 
     /// Sends the browser to the provider for a new code, and keeps the decision for its return.
@@ -152,12 +149,11 @@ impl<'a> Decider<'a> {
         decision: Decision,
     ) -> Result<Next, Failure> {
         let cookies = (held.cookies).filter(|_| held.change_mark == self.change_mark);
-        pending.rerun = Some(Rerun {
-            decision: cookies.map(|cookies| (decision.consented, cookies)),
-        });
+        pending.run_again(decision.consented, cookies);
         pending.request.renew_nonce(self.cx).await?;
         pending.save_request(self.cx, Some(self.flow)).await?;
-        resume::to_provider(self.cx, self.flow, pending).await
+        let address = resume::to_provider(self.cx, self.flow, pending).await?;
+        Ok(Next::Address(address))
     }
 
     fn has_outlasted(&self, held: &Held) -> bool {
@@ -165,18 +161,10 @@ impl<'a> Decider<'a> {
         let waited = unix_seconds(self.cx.clock.now()).saturating_sub(held.since);
         Duration::from_secs(waited) > lifetime - REDEEM_MARGIN.min(lifetime / 4)
     }
-
-    async fn update<R: Send>(
-        &self,
-        change: impl FnMut(Option<Pending>) -> (Option<Pending>, R) + Send,
-    ) -> Result<R, Failure> {
-        let (store, lifetime) = (&self.cx.store, self.cx.limits.pending_lifetime);
-        Ok(store.update(&self.flow.secret, lifetime, change).await?)
-    }
 }
 
 fn why_not_again(pending: &Pending) -> Option<&'static str> {
-    if pending.rerun.is_some() {
+    if pending.is_rerun() {
         Some("consent took longer than the provider's code lasts, twice; start again")
     } else if pending.request.replay.is_none() {
         Some(

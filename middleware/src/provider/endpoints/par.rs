@@ -8,7 +8,6 @@ use bytes::Bytes;
 use http::{HeaderMap, header, request};
 
 use crate::adapter::Step;
-use crate::clock::unix_seconds;
 use crate::json::Object;
 use crate::provider::config::Failure;
 use crate::provider::issuance::{Issuing, WalletAttestation};
@@ -77,15 +76,16 @@ async fn prepare(
     params: &Params,
     pending: &mut Pending,
 ) -> Result<(), Failure> {
-    if let Some(refusal) = pending.refusal.take() {
-        return Err(refusal);
+    if let Some(refusal) = pending.refusal() {
+        return Err(refusal.clone());
     }
+    let asking = pending.asking();
     let request = &mut pending.request;
     if request.requested.asks_for_credentials(cx) {
         let token_in_redirect = request.callback.expects("token");
         dpop::pin_pushed(cx, head, &mut request.requested.dpop_jkt, token_in_redirect).await?;
     }
-    if pending.asking == Asking::Not {
+    if asking == Asking::Not {
         return Ok(());
     }
     let kept = params.iter().filter(|it| !CREDENTIALS.contains(&it.0));
@@ -113,9 +113,10 @@ impl Rewrite for Pushing {
         if let Plan::Ours { pending, .. } = &mut self.plan {
             if let Some(push) = &mut pending.request.push {
                 push.request_uri = Some(request_uri.clone());
-                push.expires_at = unix_seconds(cx.clock.now()).saturating_add(expires_in.as_secs());
+                push.expires_at = cx.end_of(expires_in);
             }
-            if pending.asking == Asking::Not && !pending.needs_redirect() && !cx.cooperative_host {
+            if pending.asking() == Asking::Not && !pending.needs_redirect() && !cx.cooperative_host
+            {
                 // Its nonce will find it, so no browser has to claim it.
                 pending.save_request(cx, None).await?;
                 return Ok(None);

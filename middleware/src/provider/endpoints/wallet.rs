@@ -4,10 +4,9 @@ use bytes::Bytes;
 use http::{Response, request};
 
 use crate::adapter::{Read, Step};
-use crate::jose::secret;
 use crate::provider::config::{Failure, failure};
 use crate::provider::login::browser::Browser;
-use crate::provider::login::pending::{Pending, Stage, WalletAnswer, ended};
+use crate::provider::login::pending::{Pending, Stage, ended};
 use crate::provider::login::wallet::{Asked, Need, WalletSource};
 use crate::provider::login::{Logins, consent};
 use crate::relying_party::openid4vp::{Accepted, Event, Prompt};
@@ -20,9 +19,7 @@ pub(crate) async fn serve(
 ) -> Result<Step, Failure> {
     let source = cx.wallet.as_ref().ok_or_else(ended)?;
     let browser = Browser::new(cx, &head.headers);
-    let began_here = |Asked { flow, .. }: &Asked| {
-        (browser.flow(&flow.id)).is_some_and(|shown| secret::equal(&shown.secret, &flow.secret))
-    };
+    let began_here = |asked: &Asked| browser.has(&asked.flow);
     let (asked, accepted) = match source.endpoint.handle(head, body, began_here).await? {
         Event::ReadBody(limit) => return Ok(Step::ReadBody(limit)),
         Event::Answer(response) => return Ok(Step::Answer(response)),
@@ -44,7 +41,7 @@ async fn show(
     asked: &Asked,
     prompt: &Prompt,
 ) -> Result<Response<Bytes>, Failure> {
-    let (Pending { request, .. }, _) = waiting(cx, asked).await?;
+    let request = waiting(cx, asked).await?.0.request;
     let need = (cx.clients.get(&request.client_id)).and_then(|it| Need::of(cx, it, &request));
     let claims = need.iter().flat_map(Need::names).collect();
     let words = consent::words(cx, &request, &consent::accepted(&head.headers));
@@ -75,11 +72,7 @@ async fn go_on(
     } else {
         cx.unix_now()
     };
-    pending.wallet = Some(WalletAnswer {
-        subject: subject.clone(),
-        presented,
-    });
-    pending.stage = Stage::SignedIn { subject, since };
+    pending.hear_wallet(subject, since, presented);
     pending.keep(cx, &flow).await?;
     browser.renew(cx, &flow);
     Ok(browser.answer(response::redirect(&flow.page(cx))))
@@ -95,7 +88,7 @@ async fn begin_again(
         && Params::of_query(&head.uri).get("response_code").is_none();
     for flow in browser.flows.iter().rev().filter(|_| is_from_page) {
         let pending = cx.store.get::<Pending>(&flow.secret).await?;
-        if pending.is_some_and(|it| matches!(it.stage, Stage::Presenting { .. })) {
+        if pending.is_some_and(|it| matches!(it.stage(), Stage::Presenting { .. })) {
             return Ok(response::redirect(&flow.page(cx)));
         }
     }
@@ -107,7 +100,7 @@ async fn begin_again(
 /// The request and the time of its sign-in, unless it has gone on or someone else has signed in.
 async fn waiting(cx: &Logins, asked: &Asked) -> Result<(Pending, u64), Failure> {
     let pending = Pending::load(cx, &asked.flow).await?;
-    match pending.stage.clone() {
+    match pending.stage().clone() {
         Stage::Presenting { subject, since } if subject == asked.subject => Ok((pending, since)),
         _ => Err(ended()),
     }

@@ -39,6 +39,11 @@ impl Browser {
         self.flows.iter().find(|flow| flow.id == id)
     }
 
+    /// Whether it has this very cookie, and not merely one with the same id.
+    pub(crate) fn has(&self, flow: &FlowCookie) -> bool {
+        (self.flow(&flow.id)).is_some_and(|shown| secret::equal(&shown.secret, &flow.secret))
+    }
+
     /// The pending request that this one repeats, if that still waits for the provider.
     pub(crate) async fn repeated(
         &self,
@@ -47,7 +52,7 @@ impl Browser {
     ) -> Result<Option<Pending>, Failure> {
         for flow in self.flows_for(cx, &request.callback).iter().rev() {
             if let Some(earlier) = cx.store.get::<Pending>(&flow.secret).await?
-                && matches!(earlier.stage, Stage::Waiting)
+                && matches!(earlier.stage(), Stage::Waiting)
                 && request.repeats(&earlier.request)
             {
                 return Ok(Some(earlier));
@@ -96,19 +101,22 @@ impl Browser {
         let _ = cx.store.discard::<Pending>(&flow.secret).await;
     }
 
-    /// Ends a request whose answer goes to the client.
-    pub(crate) async fn end(
+    /// Ends the request if `next` is its answer to the client. Otherwise its cookie is renewed.
+    pub(crate) async fn go_on(
         &mut self,
         cx: &Grants,
         flow: &FlowCookie,
         mut pending: Pending,
         next: &Next,
     ) {
-        let Some(submission) = &mut pending.submission else {
+        if let Next::Address(_) = next {
+            return self.renew(cx, flow);
+        }
+        if pending.submission().is_none() {
             return self.close(cx, flow).await;
-        };
-        submission.next = Some(next.clone());
-        pending.stage = Stage::Ended;
+        }
+        pending.answer_submission(next);
+        pending.end();
         flow.set(cx, &mut self.changes, REPEATABLE);
         // All that is lost with it is the answer to a second click.
         let _ = cx.store.keep(&flow.secret, &pending, REPEATABLE).await;

@@ -35,7 +35,7 @@ impl Guarded {
 }
 
 pub(crate) fn guard(cx: &Logins, pending: &Pending) {
-    if pending.asking == Asking::ByBrowser {
+    if pending.asking() == Asking::ByBrowser {
         cx.guarded.0.insert(
             FlowCookie::target_of(cx, &pending.request.callback.redirect_uri),
             (),

@@ -18,7 +18,7 @@ pub(crate) async fn claim_code(
     pending: &Pending,
     answer: &Params,
 ) -> Result<(), Failure> {
-    if pending.asking == Asking::ByBrowser && !pending.has_consent() {
+    if pending.asking() == Asking::ByBrowser && !pending.has_consent() {
         foreign_codes::check_unseen(cx, answer).await?;
     }
     let (Some(code), request) = (answer.get("code"), &pending.request) else {

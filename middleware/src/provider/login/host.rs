@@ -9,12 +9,11 @@ use url::Url;
 use super::consent::{self, ConsentItem};
 use super::flow_cookie::FlowCookie;
 use super::pending::Pending;
-use super::{Logins, granting};
+use super::{Logins, outcome};
 use crate::BoxError;
 use crate::provider::config::{Config, Failure};
 use crate::provider::grant::Grants;
 use crate::store::StoreError;
-use crate::web::Params;
 
 /// A request extension, present when the browser has logins under way that the layer follows.
 #[derive(Clone)]
@@ -68,9 +67,9 @@ impl PendingRequests {
         let found = report.find(&self.cx, &self.flows).await?;
         Ok(found.map(|(_, pending)| PendingRequest {
             items: consent::items(&self.cx, &pending.request, &[]),
+            refusal: pending.refusal().cloned(),
             client_id: pending.request.client_id,
             purpose: pending.request.purpose,
-            refusal: pending.refusal,
         }))
     }
 }
@@ -131,7 +130,7 @@ impl HostReport {
     pub(crate) fn record_consent(&self, cx: &Logins, pending: &mut Pending) {
         if let Some(ticked) = &self.consent {
             let ticked = ticked.iter().map(String::as_str);
-            pending.reported = Some(consent::choose(cx, &pending.request, ticked));
+            pending.report_consent(consent::choose(cx, &pending.request, ticked));
         }
     }
 
@@ -149,12 +148,7 @@ impl HostReport {
             pending.put(cx, flow).await?;
             return Ok(None);
         };
-        let answer = Params::default().with("code", code);
-        granting::claim_code(cx, &pending, &answer).await?;
-        if pending.refusal.is_none() {
-            let terms = consent::terms(cx, &pending);
-            granting::grant(cx, &pending.request, answer, terms).await?;
-        }
+        outcome::receive_reported(cx, &pending, code).await?;
         Ok(Some(flow.clone()))
     }
 

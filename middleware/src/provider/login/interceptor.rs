@@ -175,24 +175,21 @@ impl RedirectInterceptor {
         if let Some(report) = report.filter(|report| report.is_about(&cx, &flow)) {
             report.record_consent(&cx, &mut pending);
         }
-        if self.interactive
-            && let Some(rerun) = &mut pending.rerun
-        {
-            rerun.decision = None;
+        if self.interactive {
+            // Someone else may have logged in.
+            pending.take_rerun_decision();
         }
         let next = outcome::receive(&cx, &flow, &mut pending, answer, location, since).await?;
-        let callback = pending.request.callback.clone();
-        match &next {
-            Next::Address(address) => {
-                self.browser.renew(&cx, &flow);
-                Ok(Some(Some(address.clone())))
-            }
+        let callback = &pending.request.callback;
+        let instead = match &next {
+            Next::Address(address) => Some(address.clone()),
             Next::Client { answer, .. } => {
-                self.browser.end(&cx, &flow, pending, &next).await;
                 let as_it_is = callback.is_delivered_by(&cx.issuer.url, location, answer);
-                Ok(Some((!as_it_is).then(|| callback.address(answer))))
+                (!as_it_is).then(|| callback.address(answer))
             }
-        }
+        };
+        self.browser.go_on(&cx, &flow, pending, &next).await;
+        Ok(Some(instead))
     }
 
     /// For an answer that is no redirect to the client of a pending request.
@@ -228,7 +225,7 @@ impl RedirectInterceptor {
             let Some(answer) = pending.request.callback.answer_in(base, location) else {
                 continue;
             };
-            match pending.stage {
+            match pending.stage() {
                 Stage::Waiting => return Ok(Some((flow.clone(), pending, answer))),
                 Stage::Asking(_) if holding.is_none() && answer.get("error").is_none() => {
                     holding = Some((flow.clone(), pending, answer));

@@ -1,4 +1,7 @@
 //! From the provider's redirect to the client's answer: decide, hold for consent, deliver.
+//!
+//! Every flow is completed here, by [`grant`], whether its answer came in a redirect, was held for
+//! consent or was reported by the host.
 
 use askama::Template;
 use bytes::Bytes;
@@ -9,7 +12,7 @@ use super::callback::Mode;
 use super::consent::{self, Theme, Words};
 use super::flow_cookie::FlowCookie;
 use super::granting::{carries_tokens, claim_code, grant, in_place_of};
-use super::pending::{Asking, Held, Next, Pending, Stage};
+use super::pending::{Asking, Held, Next, Pending};
 use super::request::Request;
 use crate::jose::secret;
 use crate::provider::config::Failure;
@@ -41,11 +44,11 @@ pub(crate) async fn receive(
     location: &str,
     since: u64,
 ) -> Result<Next, Failure> {
-    let is_found_by_nonce = pending.asking != Asking::ByBrowser
+    let is_found_by_nonce = pending.asking() != Asking::ByBrowser
         && !pending.has_consent()
         && pending.request.nonces.provider.is_some()
         && !carries_tokens(&answer);
-    let verdict = match pending.refusal.take() {
+    let verdict = match pending.take_refusal() {
         Some(refusal) => Some(Err(refusal)),
         None if answer.get("error").is_some() || is_found_by_nonce => {
             return Ok(pass_on(cx, flow, pending, answer, location).await);
@@ -60,7 +63,7 @@ pub(crate) async fn receive(
         let answer = conclude(cx, &pending.request, answer, verdict).await;
         return Ok(pass_on(cx, flow, pending, answer, location).await);
     }
-    pending.stage = Stage::Asking(Held {
+    pending.hold_redirect(Held {
         answer: answer.clone(),
         location: Some(location.to_owned()),
         since,
@@ -70,13 +73,37 @@ pub(crate) async fn receive(
     Ok(park(cx, flow, pending, &answer).await)
 }
 
-/// The client's answer, given the verdict. It makes the grant.
-pub(crate) async fn conclude(
+/// The host has reported a code. The layer cannot change that answer, so it can neither hold it for
+/// consent nor put a refusal in its place.
+pub(crate) async fn receive_reported(
     cx: &Logins,
-    request: &Request,
-    answer: Params,
+    pending: &Pending,
+    code: String,
+) -> Result<(), Failure> {
+    let answer = Params::default().with("code", code);
+    claim_code(cx, pending, &answer).await?;
+    if pending.refusal().is_none() {
+        grant(cx, &pending.request, answer, consent::terms(cx, pending)).await?;
+    }
+    Ok(())
+}
+
+/// Lets a held redirect go on to the client, now that there is a verdict.
+pub(crate) async fn release(
+    cx: &Logins,
+    pending: &mut Pending,
+    held: Held,
     verdict: Verdict,
-) -> Params {
+) -> Next {
+    pending.end();
+    Next::Client {
+        answer: conclude(cx, &pending.request, held.answer, verdict).await,
+        location: held.location,
+    }
+}
+
+/// The client's answer, given the verdict. It makes the grant.
+async fn conclude(cx: &Logins, request: &Request, answer: Params, verdict: Verdict) -> Params {
     let granted = match verdict {
         Ok(terms) => grant(cx, request, answer.clone(), terms).await,
         Err(failure) => Err(failure),
@@ -124,7 +151,7 @@ fn verdict_without_page(cx: &Logins, pending: &Pending) -> Option<Verdict> {
     let request = &pending.request;
     let refuse = |why| Some(Err(Failure::new("consent_required", why)));
     match consent::terms(cx, pending) {
-        Terms::Undecided if pending.asking == Asking::ByBrowser => {}
+        Terms::Undecided if pending.asking() == Asking::ByBrowser => {}
         terms => return Some(Ok(terms)),
     }
     if request.silent {
@@ -159,7 +186,7 @@ async fn pass_on(
         let location = Some(location.to_owned());
         return Next::Client { answer, location };
     }
-    pending.stage = Stage::Ready(answer.clone());
+    pending.prepare_form_post(answer.clone());
     park(cx, flow, pending, &answer).await
 }
 

@@ -1,4 +1,6 @@
 //! A request that the layer follows in one browser, and the stages that it goes through.
+//!
+//! Every change of its state is a method in this file. The caller saves it afterwards.
 
 use std::collections::BTreeSet;
 
@@ -20,27 +22,27 @@ pub(crate) struct Pending {
     #[serde(flatten)]
     pub(crate) request: Request,
     #[serde(default)]
-    pub(crate) asking: Asking,
-    pub(crate) stage: Stage,
+    asking: Asking,
+    stage: Stage,
     /// Only the provider knows which redirect URIs are registered, so a refusal waits for its word.
-    pub(crate) refusal: Option<Failure>,
+    refusal: Option<Failure>,
     /// Consent that a cooperative host reported.
     #[serde(default)]
-    pub(crate) reported: Option<Consented>,
+    reported: Option<Consented>,
     /// The same or the operator's, from release 0.1.0.
     #[serde(rename = "consented", skip_serializing_if = "Option::is_none")]
-    pub(crate) inherited: Option<Consented>,
+    inherited: Option<Consented>,
     /// Whose decision the submission is, for a request that has no nonce to save it under.
     #[serde(default)]
-    pub(crate) decided_by: Option<String>,
+    decided_by: Option<String>,
     /// The secret of the browser's hint that consent is remembered.
     #[serde(default)]
-    pub(crate) hint: Option<String>,
-    pub(crate) rerun: Option<Rerun>,
+    hint: Option<String>,
+    rerun: Option<Rerun>,
     #[serde(default)]
-    pub(crate) submission: Option<Submission>,
+    submission: Option<Submission>,
     #[serde(default)]
-    pub(crate) wallet: Option<WalletAnswer>,
+    wallet: Option<WalletAnswer>,
 }
 
 /// How the person is asked for consent.
@@ -88,10 +90,10 @@ pub(crate) struct Shown {
 
 /// What came of asking one person for their wallet.
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct WalletAnswer {
-    pub(crate) subject: String,
+struct WalletAnswer {
+    subject: String,
     /// `None` if they or their wallet declined.
-    pub(crate) presented: Option<Presented>,
+    presented: Option<Presented>,
 }
 
 /// The provider's answer, kept from the client for now.
@@ -110,9 +112,9 @@ pub(crate) struct Held {
 
 /// The request is being run again because the person outlasted the first code.
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Rerun {
+struct Rerun {
     /// The decision, and the cookies under which it stands. Gone once it may be someone else's.
-    pub(crate) decision: Option<(Consented, String)>,
+    decision: Option<(Consented, String)>,
 }
 
 /// The first submission of the consent form. A second one gets the same answer.
@@ -144,6 +146,7 @@ impl Item for Pending {
     const POOL: Pool = Pool::Transient;
 }
 
+/// The changes of state, in the order in which a login meets them.
 impl Pending {
     pub(crate) fn new(request: Request, asking: Asking, refusal: Option<Failure>) -> Self {
         Self {
@@ -159,6 +162,163 @@ impl Pending {
             submission: None,
             wallet: None,
         }
+    }
+
+    /// A pushed request was planned without the browser, which turns out to need no page.
+    pub(crate) fn skip_asking(&mut self) {
+        self.asking = Asking::Not;
+    }
+
+    pub(crate) fn use_hint(&mut self, secret: Option<String>) {
+        self.hint = secret;
+    }
+
+    /// To `SigningIn`. A copy that begins in another browser keeps no answer from the first.
+    pub(crate) fn begin_sign_in(&mut self) {
+        (self.stage, self.submission, self.wallet) = (Stage::SigningIn, None, None);
+    }
+
+    /// To `SignedIn`, at the callback.
+    pub(crate) fn finish_sign_in(&mut self, subject: String, since: u64) {
+        self.stage = Stage::SignedIn { subject, since };
+    }
+
+    /// What a wallet said while someone else was signed in does not count for this person.
+    pub(crate) fn forget_others_wallet(&mut self, subject: &str) {
+        self.wallet.take_if(|answer| answer.subject != subject);
+    }
+
+    /// From `SignedIn` to `Presenting`, because the records cannot answer.
+    #[cfg(feature = "openid4vp")]
+    pub(crate) fn ask_wallet(&mut self, subject: String, since: u64) {
+        (self.stage, self.submission) = (Stage::Presenting { subject, since }, None);
+    }
+
+    /// From `Presenting` to `SignedIn`, because the wallet has answered or is skipped.
+    #[cfg(feature = "openid4vp")]
+    pub(crate) fn hear_wallet(
+        &mut self,
+        subject: String,
+        since: u64,
+        presented: Option<Presented>,
+    ) {
+        self.finish_sign_in(subject.clone(), since);
+        self.wallet = Some(WalletAnswer { subject, presented });
+    }
+
+    /// From `SignedIn` to `Shown`.
+    pub(crate) fn show_page(&mut self, shown: Shown) {
+        (self.stage, self.submission) = (Stage::Shown(shown), None);
+    }
+
+    /// Keeps the first submission of a page, before it is acted on.
+    pub(crate) fn submit(&mut self, submission: Submission) {
+        self.submission = Some(submission);
+    }
+
+    /// Keeps where the submission has led, for a second click.
+    pub(crate) fn answer_submission(&mut self, next: &Next) {
+        if let Some(submission) = &mut self.submission {
+            submission.next = Some(next.clone());
+        }
+    }
+
+    /// Notes who has decided, unless the request is saved under a nonce and says so there.
+    pub(crate) fn decide_as(&mut self, subject: &str) {
+        self.decided_by = (self.request.nonces.provider.is_none()).then(|| subject.to_owned());
+    }
+
+    pub(crate) fn refuse(&mut self, refusal: Failure) {
+        self.refusal = Some(refusal);
+    }
+
+    /// To `Waiting`: after a decision, when there is nothing to ask, or for a new code.
+    pub(crate) fn wait_for_provider(&mut self) {
+        self.stage = Stage::Waiting;
+    }
+
+    pub(crate) fn report_consent(&mut self, consented: Consented) {
+        self.reported = Some(consented);
+    }
+
+    /// For the provider's redirect, whose place the refusal takes.
+    pub(crate) fn take_refusal(&mut self) -> Option<Failure> {
+        self.refusal.take()
+    }
+
+    /// To `Asking`. The submission stays, since a rerun may still use its decision.
+    pub(crate) fn hold_redirect(&mut self, held: Held) {
+        self.stage = Stage::Asking(held);
+    }
+
+    /// The page for a held redirect is shown for the first time, under the cookies in `held`.
+    pub(crate) fn show_held(&mut self, held: Held) {
+        (self.stage, self.submission) = (Stage::Asking(held), None);
+    }
+
+    /// The code grew too old. The decision stands for the next one only under the same `cookies`.
+    pub(crate) fn run_again(&mut self, consented: Consented, cookies: Option<String>) {
+        let decision = cookies.map(|cookies| (consented, cookies));
+        self.rerun = Some(Rerun { decision });
+    }
+
+    /// Spends what [`run_again`](Self::run_again) kept.
+    pub(crate) fn take_rerun_decision(&mut self) -> Option<(Consented, String)> {
+        self.rerun.as_mut()?.decision.take()
+    }
+
+    /// To `Ready`, because the client wants a form post.
+    pub(crate) fn prepare_form_post(&mut self, answer: Params) {
+        self.stage = Stage::Ready(answer);
+    }
+
+    /// To `Ended`, because the answer goes to the client.
+    pub(crate) fn end(&mut self) {
+        self.stage = Stage::Ended;
+    }
+}
+
+/// Reading and storing it.
+impl Pending {
+    pub(crate) fn stage(&self) -> &Stage {
+        &self.stage
+    }
+
+    pub(crate) fn asking(&self) -> Asking {
+        self.asking
+    }
+
+    pub(crate) fn refusal(&self) -> Option<&Failure> {
+        self.refusal.as_ref()
+    }
+
+    pub(crate) fn hint(&self) -> Option<&str> {
+        self.hint.as_deref()
+    }
+
+    pub(crate) fn submission(&self) -> Option<&Submission> {
+        self.submission.as_ref()
+    }
+
+    pub(crate) fn reported(&self) -> Option<&Consented> {
+        self.reported.as_ref()
+    }
+
+    pub(crate) fn inherited(&self) -> Option<&Consented> {
+        self.inherited.as_ref()
+    }
+
+    pub(crate) fn decided_by(&self) -> Option<&str> {
+        self.decided_by.as_deref()
+    }
+
+    pub(crate) fn is_rerun(&self) -> bool {
+        self.rerun.is_some()
+    }
+
+    #[cfg(feature = "openid4vp")]
+    pub(crate) fn has_heard_wallet(&self) -> bool {
+        self.wallet.is_some()
     }
 
     /// Whether the layer has to hold or rewrite the provider's redirect.
@@ -229,6 +389,16 @@ impl Pending {
     pub(crate) async fn keep(&self, cx: &Grants, flow: &FlowCookie) -> Result<(), Failure> {
         let lifetime = cx.limits.pending_lifetime;
         Ok(cx.store.keep(&flow.secret, self, lifetime).await?)
+    }
+
+    /// Reads, changes and writes it in one step, for requests of one browser that may race.
+    pub(crate) async fn update<R: Send>(
+        cx: &Grants,
+        flow: &FlowCookie,
+        change: impl FnMut(Option<Self>) -> (Option<Self>, R) + Send,
+    ) -> Result<R, Failure> {
+        let lifetime = cx.limits.pending_lifetime;
+        Ok(cx.store.update(&flow.secret, lifetime, change).await?)
     }
 }
 

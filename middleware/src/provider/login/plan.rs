@@ -202,7 +202,7 @@ impl Arrival<'_> {
             true => self.browser.repeated(cx, request).await?,
             false => None,
         };
-        let earlier = earlier.filter(|it| it.refusal.is_none() && pending.refusal.is_none());
+        let earlier = earlier.filter(|it| it.refusal().is_none() && pending.refusal().is_none());
         if request.own_nonce {
             let nonce = match (earlier.as_ref()).and_then(|it| it.request.nonces.provider.clone()) {
                 Some(nonce) => nonce,
@@ -215,7 +215,7 @@ impl Arrival<'_> {
             };
             put_nonce(params, &request.callback, &nonce);
             if pending.needs_redirect() {
-                ask_for_redirect(params, &request.callback, pending.refusal.is_some());
+                ask_for_redirect(params, &request.callback, pending.refusal().is_some());
             }
             pending.request.nonces.provider = Some(nonce);
         }

@@ -1,7 +1,7 @@
 //! Sending a kept request to the provider: after the consent page, or for a new code.
 
 use super::flow_cookie::FlowCookie;
-use super::pending::{Next, Pending, Stage};
+use super::pending::Pending;
 use super::pushed;
 use super::request::{Request, ask_for_redirect};
 use crate::clock::unix_seconds;
@@ -19,13 +19,14 @@ const MAX_QUERY: usize = 8000;
 /// What a browser may need, in seconds, to bring a `request_uri` to the provider.
 const MARGIN: u64 = 2;
 
-/// Lets a request go on that was kept while the person was asked by subject.
+/// Lets a request go on that was kept while the person was asked by subject. Returns the address
+/// at the provider.
 pub(crate) async fn with_state(
     cx: &Issuing,
     flow: &FlowCookie,
     pending: &mut Pending,
     state: RequestState,
-) -> Result<Next, Failure> {
+) -> Result<String, Failure> {
     pending.request.conclude(cx, state).await?;
     pending.request.expect_code(cx).await?;
     to_provider(cx, flow, pending).await
@@ -38,16 +39,11 @@ pub(crate) async fn with_decision(
     pending: &mut Pending,
     subject: String,
     mut decision: Decision,
-) -> Result<Next, Failure> {
+) -> Result<String, Failure> {
     decision.presented = pending.presented_by(&subject).cloned().map(Box::new);
-    pending.decided_by = pending.request.key(cx).is_none().then(|| subject.clone());
-    with_state(
-        cx,
-        flow,
-        pending,
-        RequestState::Decided { subject, decision },
-    )
-    .await
+    pending.decide_as(&subject);
+    let state = RequestState::Decided { subject, decision };
+    with_state(cx, flow, pending, state).await
 }
 
 /// The same for a refusal, which will take the place of the provider's redirect.
@@ -56,10 +52,10 @@ pub(crate) async fn with_refusal(
     flow: &FlowCookie,
     pending: &mut Pending,
     refusal: Failure,
-) -> Result<Next, Failure> {
+) -> Result<String, Failure> {
     let callback = pending.request.callback.clone();
     (pending.request).rewrite(|params| ask_for_redirect(params, &callback, true));
-    pending.refusal = Some(refusal);
+    pending.refuse(refusal);
     with_state(cx, flow, pending, RequestState::Refused).await
 }
 
@@ -76,20 +72,19 @@ pub(crate) async fn refuse_again(
     if pending.request.replay == tried {
         return Ok(None);
     }
-    let Next::Address(address) = to_provider(cx, flow, &mut pending).await? else {
-        return Ok(None);
-    };
+    let address = to_provider(cx, flow, &mut pending).await?;
     pending.put(cx, flow).await?;
     Ok(Some(address))
 }
 
-/// Moves the request on to waiting for the provider's redirect. The caller saves it.
+/// Moves the request on to waiting for the provider's redirect, and returns the address at the
+/// provider. The caller saves the request.
 pub(crate) async fn to_provider(
     cx: &Tokens,
     flow: &FlowCookie,
     pending: &mut Pending,
-) -> Result<Next, Failure> {
-    pending.stage = Stage::Waiting;
+) -> Result<String, Failure> {
+    pending.wait_for_provider();
     let request = &pending.request;
     let by_uri = |uri: &str| {
         let params = Params::default().with("client_id", &request.client_id);
@@ -100,7 +95,7 @@ pub(crate) async fn to_provider(
         None => Some(expanded(request)).filter(|params| {
             // A provider's page may read its own address, so the request stands there if it can.
             request.own_nonce
-                && pending.refusal.is_none()
+                && pending.refusal().is_none()
                 && params.get("id_token_hint").is_none()
                 && params.encode().len() <= MAX_QUERY
         }),
@@ -108,7 +103,7 @@ pub(crate) async fn to_provider(
     let params = shown.unwrap_or_else(|| by_uri(&[HANDLE, &flow.id].concat()));
     let metadata = cx.upstream.metadata().await?;
     let endpoint = &metadata.endpoints.authorization_endpoint;
-    Ok(Next::Address(params.added_to(endpoint)))
+    Ok(params.added_to(endpoint))
 }
 
 /// The parameters as the provider takes them at its authorization endpoint.

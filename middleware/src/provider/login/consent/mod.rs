@@ -103,16 +103,16 @@ pub(crate) fn decision_on<'a>(
 
 /// What is known of a pending request's consent when its code comes, before any page by browser.
 pub(crate) fn terms(cx: &Logins, pending: &Pending) -> Terms {
-    let submitted = (pending.submission.as_ref()).and_then(|it| it.decision.clone());
-    if let Some(consented) = pending.reported.clone() {
+    let submitted = pending.submission().and_then(|it| it.decision.clone());
+    if let Some(consented) = pending.reported().cloned() {
         Terms::Decided(decision(cx, &pending.request, consented))
-    } else if let Some(subject) = pending.decided_by.clone()
+    } else if let Some(subject) = pending.decided_by().map(str::to_owned)
         && let Some(mut decision) = submitted.or_else(|| granted(cx, &pending.request))
     {
         decision.presented = pending.presented_by(&subject).cloned().map(Box::new);
         Terms::DecidedBy { subject, decision }
     } else {
-        (pending.inherited.clone()).map_or(Terms::Undecided, Terms::Inherited)
+        (pending.inherited().cloned()).map_or(Terms::Undecided, Terms::Inherited)
     }
 }
 

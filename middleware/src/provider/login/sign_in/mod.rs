@@ -8,7 +8,7 @@ pub use settings::SignIn;
 
 use super::Logins;
 use super::flow_cookie::FlowCookie;
-use super::pending::{Pending, Stage};
+use super::request::Request;
 use crate::clock::unix_seconds;
 use crate::code_flow::{Attempt, BackChannel, CallError, Client};
 use crate::jose::secret;
@@ -60,9 +60,9 @@ pub(crate) fn is_fresh(cx: &Config, since: u64) -> bool {
     unix_seconds(cx.clock.now()).saturating_sub(since) <= FRESH_SECONDS
 }
 
-/// [`passed_on`] for a client's request, with its `prompt`. The request then waits for the sign-in.
-pub(crate) fn take_parameters(cx: &Logins, pending: &mut Pending) -> Params {
-    let theirs = pending.request.params();
+/// [`passed_on`] for a client's request, with its `prompt`.
+pub(crate) fn take_parameters(cx: &Logins, request: &mut Request) -> Params {
+    let theirs = request.params();
     let mut ours = passed_on(cx, &theirs);
     let prompts = |wanted: fn(&&str) -> bool| {
         let words: Vec<_> = theirs.words("prompt").filter(wanted).collect();
@@ -72,13 +72,10 @@ pub(crate) fn take_parameters(cx: &Logins, pending: &mut Pending) -> Params {
     if !passed.is_empty() {
         ours.set("prompt", passed);
         let left = prompts(|word| !PROMPTED_ONCE.contains(word));
-        pending.request.rewrite(|params| match left.is_empty() {
+        request.rewrite(|params| match left.is_empty() {
             true => params.remove("prompt"),
             false => params.set("prompt", left),
         });
-    }
-    if !pending.is_before_provider() {
-        pending.stage = Stage::SigningIn;
     }
     ours
 }
