@@ -13,6 +13,7 @@ use crate::provider::login::browser::Browser;
 use crate::provider::login::consent::{self, Preview};
 use crate::provider::login::flow_cookie::{self, FlowCookie};
 use crate::provider::login::pending::{Held, Next, Pending, Shown, Stage, ended};
+use crate::provider::login::person::Person;
 use crate::provider::login::sign_in::{self, Goal, OwnFlow};
 #[cfg(feature = "openid4vp")]
 use crate::provider::login::wallet::{Asked, Need};
@@ -127,9 +128,10 @@ impl Visit<'_> {
         let Some(policy) = cx.clients.get(&request.client_id) else {
             return self.skip_page(pending).await;
         };
+        let person = Person::new(cx, policy, request, &subject);
         #[cfg(feature = "openid4vp")]
         if let Some(source) = cx.wallet.as_ref().filter(|_| !pending.has_heard_wallet())
-            && let Some(need) = Need::of_person(cx, policy, request, &subject).await?
+            && let Some(need) = Need::of_person(&person).await?
         {
             let asked = Asked {
                 flow: self.flow.clone(),
@@ -148,24 +150,20 @@ impl Visit<'_> {
                 resume::with_decision(cx, &self.flow, &mut pending, subject, decision).await?;
             return self.save_and_redirect(&pending, &address).await;
         }
-        if presented.is_none() && hint::is_remembered(cx, &subject, policy, request).await? {
-            return self.skip_page(pending).await;
-        }
-        let records = cx.whole_records_of(&subject).await?;
-        if records.is_empty()
-            && presented.is_none()
-            && consent::needs_records(cx, policy, &request.requested)
+        if presented.is_none()
+            && (person.has_decided().await? || person.has_nothing_to_give().await?)
         {
             return self.skip_page(pending).await;
         }
+        let records = person.whole_records().await?;
         let words = consent::words(cx, request, &self.accepted);
-        let preview = Preview::of(cx, policy, &request.requested, &records, presented, &words);
+        let preview = Preview::of(cx, policy, &request.requested, records, presented, &words);
         let shown = Shown {
             boxes: (!preview.is_empty)
                 .then(|| preview.items.iter().map(|it| it.value().into()).collect()),
             records: Unshown::digest(
                 &cx.server_key,
-                &presented.map_or(records, |it| it.records(cx)),
+                &presented.map_or_else(|| records.to_vec(), |it| it.records(cx)),
             ),
             csrf_token: secret::random(),
             subject: subject.clone(),

@@ -5,10 +5,11 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Logins;
+use super::person::Person;
 use super::request::Request;
-use super::{Logins, consent};
 use crate::provider::config::{ClientPolicy, Consent, Failure};
-use crate::provider::grant::{Consents, Decision, Grants, Unshown, Withdrawal};
+use crate::provider::grant::Grants;
 use crate::store::{Item, Pool, StoreError};
 
 /// It lacks the dot of a flow cookie, so that the provider's other pages still pass unread.
@@ -60,49 +61,11 @@ pub(crate) async fn spares_asking(
     let Some(Hint { subject }) = cx.store.get(secret).await? else {
         return Ok(false);
     };
+    let person = Person::new(cx, policy, request, &subject);
     #[cfg(feature = "openid4vp")]
-    if let Ok(Some(_)) = super::wallet::Need::of_person(cx, policy, request, &subject).await {
+    if let Ok(Some(_)) = super::wallet::Need::of_person(&person).await {
         return Ok(false);
     }
-    if is_remembered(cx, &subject, policy, request).await? {
-        return Ok(true);
-    }
-    if cx.sign_in.is_none() || !consent::needs_records(cx, policy, &request.requested) {
-        return Ok(false);
-    }
-    let records = cx.whole_records_of(&subject).await;
-    Ok(records.is_ok_and(|records| records.is_empty()))
-}
-
-/// Whether this person has decided on a request of this client that asked for no less.
-pub(crate) async fn is_remembered(
-    cx: &Logins,
-    subject: &str,
-    policy: &ClientPolicy,
-    request: &Request,
-) -> Result<bool, Failure> {
-    let decision = remembered(cx, subject, policy, request).await?;
-    let Some(unshown) = decision.as_ref().and_then(|it| it.unshown.as_ref()) else {
-        return Ok(decision.is_some());
-    };
-    if consent::asked(cx, policy, &request.requested).is_disjoint(&unshown.items) {
-        return Ok(true);
-    }
-    let records = cx.whole_records_of(subject).await?;
-    Ok(Unshown::digest(&cx.server_key, &records) == unshown.records)
-}
-
-/// The decision that would count for this request, if the person were not asked.
-pub(crate) async fn remembered(
-    cx: &Logins,
-    subject: &str,
-    policy: &ClientPolicy,
-    request: &Request,
-) -> Result<Option<Decision>, StoreError> {
-    if policy.consent != Consent::Remember || request.insists {
-        return Ok(None);
-    }
-    let asked = consent::asked(cx, policy, &request.requested);
-    let withdrawal = Withdrawal::latest(cx, subject, &request.client_id).await?;
-    Consents::remembered(cx, subject, &request.client_id, withdrawal, &asked).await
+    Ok(person.has_decided().await?
+        || (cx.sign_in.is_some() && person.has_nothing_to_give().await.unwrap_or(false)))
 }

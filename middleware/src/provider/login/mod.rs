@@ -16,6 +16,7 @@ mod interceptor;
 mod ordinary;
 pub(crate) mod outcome;
 pub(crate) mod pending;
+pub(crate) mod person;
 pub(crate) mod plan;
 pub(crate) mod postponed;
 pub(crate) mod pushed;

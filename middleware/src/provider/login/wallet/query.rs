@@ -9,9 +9,9 @@ use crate::credential::request::WantedClaim;
 use crate::jose::base64url;
 use crate::provider::config::{Channel, ClientPolicy, Failure};
 use crate::provider::grant::is_allowed;
-use crate::provider::login::Logins;
+use crate::provider::login::person::Person;
 use crate::provider::login::request::Request;
-use crate::provider::login::{consent, hint};
+use crate::provider::login::{Logins, consent};
 use crate::relying_party::openid4vp::{Query, Wanted};
 
 /// Every identity document has these, so a presentation that leaves one out is refused. A wallet
@@ -56,19 +56,15 @@ impl<'a> Need<'a> {
     ///
     /// Its value plays no part. Otherwise a client could test guesses by whether the wallet page
     /// appears, and a minor's wallet could overrule their record.
-    pub(crate) async fn of_person(
-        cx: &'a Logins,
-        policy: &ClientPolicy,
-        request: &Request,
-        subject: &str,
-    ) -> Result<Option<Self>, Failure> {
+    pub(crate) async fn of_person(person: &Person<'a>) -> Result<Option<Self>, Failure> {
+        let (cx, policy, request) = (person.cx, person.policy, person.request);
         let Some(need) = Self::of(cx, policy, request) else {
             return Ok(None);
         };
-        let records = cx.records_of(subject).await?;
+        let records = person.records().await?;
         // Evidence that the person has withheld cannot be tested either.
-        let consented = match hint::remembered(cx, subject, policy, request).await? {
-            Some(decision) => decision.consented,
+        let consented = match person.remembered().await? {
+            Some(decision) => decision.consented.clone(),
             None => consent::everything(cx, policy, &request.requested),
         };
         let allowance =
