@@ -5,10 +5,11 @@ use http::{Response, request};
 
 use crate::adapter::{Read, Step};
 use crate::provider::config::{Failure, failure};
+use crate::provider::login::Logins;
 use crate::provider::login::browser::Browser;
+use crate::provider::login::consent::{self, Preview};
 use crate::provider::login::pending::{Pending, Stage, ended};
 use crate::provider::login::wallet::{Asked, Need, WalletSource};
-use crate::provider::login::{Logins, consent};
 use crate::relying_party::openid4vp::{Accepted, Event, Prompt};
 use crate::web::{Params, response};
 
@@ -62,15 +63,10 @@ async fn go_on(
         source.presented(cx, policy, &accepted)
     });
     let Asked { flow, subject } = asked;
-    // The page may show what this browser has just brought. Records need a fresh sign-in, and
-    // the page shows those that would go into a credential.
-    let requested = &pending.request.requested;
-    let shows_records =
-        presented.is_none() || requested.asks_for_credentials(cx) || requested.holder.is_some();
-    let since = if shows_records {
-        signed_in_at
-    } else {
-        cx.unix_now()
+    // What this browser has just brought may be shown, however long ago the sign-in was.
+    let since = match Preview::shows_records(cx, &pending.request.requested, presented.as_ref()) {
+        true => signed_in_at,
+        false => cx.unix_now(),
     };
     pending.hear_wallet(subject, since, presented);
     pending.keep(cx, &flow).await?;

@@ -21,6 +21,16 @@ pub(crate) struct Preview {
 }
 
 impl Preview {
+    /// Whether it may show the person's records, which need a fresh sign-in. Beside a wallet's
+    /// claims, it shows only those that would go into a credential.
+    pub(crate) fn shows_records(
+        cx: &Logins,
+        requested: &Requested,
+        presented: Option<&Presented>,
+    ) -> bool {
+        presented.is_none() || requested.asks_for_credentials(cx) || requested.holder.is_some()
+    }
+
     /// The boxes with their values. There is none for what the person does not have.
     pub(crate) fn of(
         cx: &Logins,
@@ -30,6 +40,10 @@ impl Preview {
         presented: Option<&Presented>,
         words: &Words<'_>,
     ) -> Self {
+        let records = match Self::shows_records(cx, requested, presented) {
+            true => records,
+            false => &[],
+        };
         let verified = presented.map_or_else(|| cx.listed(records.to_vec()), |it| it.records(cx));
         let released = released(cx, policy, requested, &verified);
         let mut items = offered(cx, policy, requested, words);
