@@ -3,7 +3,6 @@
 mod builder;
 mod dispatch;
 mod operations;
-mod settings;
 
 use std::fmt;
 use std::sync::Arc;
