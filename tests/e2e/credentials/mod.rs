@@ -9,11 +9,13 @@ mod key_sets;
 mod layer;
 mod office;
 mod presentations;
+mod roots;
 mod sd_jwt;
 mod self_issued;
 mod status;
 mod vectors;
 mod wallet_login;
+mod x5c;
 
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
