@@ -178,10 +178,7 @@ async fn start_decoupled(
 ) -> Result<Step, Failure> {
     scope::take(cx, &mut form.params);
     originals::restore(cx, &mut head.headers, &mut form.params).await?;
-    Ok(Step::Forward {
-        body: form.write(head)?,
-        exchange: None,
-    })
+    form.pass_on(head)
 }
 
 async fn endpoint(cx: &Tokens, head: &request::Parts) -> Result<Option<Endpoint>, Failure> {

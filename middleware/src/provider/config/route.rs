@@ -88,38 +88,32 @@ pub(crate) struct Routes(Vec<(String, Endpoint)>);
 impl Issuer {
     pub(crate) fn parse(text: &str) -> Result<Self, ConfigError> {
         let url = web::public_url("the issuer", text)?;
-        let base = url.path().trim_end_matches('/');
-        let mut routes = Routes::default();
-        for well_known in [DISCOVERY_PATH, OAUTH_METADATA_PATH] {
-            routes.add(&format!("{base}{well_known}"), Endpoint::Discovery);
-            // RFC 8414, section 3.1, puts the name before the issuer's path.
-            routes.add(&format!("{well_known}{base}"), Endpoint::Discovery);
-        }
-        routes.add(&format!("{base}{CONSENT_PATH}"), Endpoint::Consent);
-        routes.add(&format!("{base}{OWN_JWKS_PATH}"), Endpoint::OwnJwks);
-        routes.add(&format!("{base}{SOURCE_PATH}"), Endpoint::ClaimSource);
-        Ok(Self {
+        let mut issuer = Self {
             text: text.to_owned(),
             url,
-            routes,
-        })
-    }
-
-    /// Adds the routes that only a layer with a sign-in of its own serves.
-    pub(crate) fn serve_sign_in(&mut self) {
-        let base = self.url.path().trim_end_matches('/');
-        for (path, endpoint) in [
-            (CALLBACK_PATH, Endpoint::Callback),
-            (ACCOUNT_PATH, Endpoint::Account),
-        ] {
-            self.routes.add(&format!("{base}{path}"), endpoint);
+            routes: Routes::default(),
+        };
+        for well_known in [DISCOVERY_PATH, OAUTH_METADATA_PATH] {
+            issuer.serve(well_known, Endpoint::Discovery);
+            // RFC 8414, section 3.1, puts the name before the issuer's path.
+            let before = [well_known, issuer.base_path()].concat();
+            issuer.routes.add(&before, Endpoint::Discovery);
         }
+        issuer.serve(CONSENT_PATH, Endpoint::Consent);
+        issuer.serve(OWN_JWKS_PATH, Endpoint::OwnJwks);
+        issuer.serve(SOURCE_PATH, Endpoint::ClaimSource);
+        Ok(issuer)
     }
 
-    #[cfg(feature = "openid4vp")]
-    pub(crate) fn serve_wallet(&mut self) {
-        let path = [self.url.path().trim_end_matches('/'), WALLET_PATH].concat();
-        self.routes.add(&path, Endpoint::Wallet);
+    /// Adds a route at `path` below the issuer.
+    pub(crate) fn serve(&mut self, path: &str, endpoint: Endpoint) {
+        self.routes
+            .add(&[self.base_path(), path].concat(), endpoint);
+    }
+
+    /// The issuer's path, with no slash at its end.
+    pub(crate) fn base_path(&self) -> &str {
+        self.url.path().trim_end_matches('/')
     }
 
     pub(crate) fn as_str(&self) -> &str {

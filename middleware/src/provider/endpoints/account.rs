@@ -7,7 +7,6 @@ use http::{Method, Response, request};
 use serde::{Deserialize, Serialize};
 
 use super::decision::check_csrf;
-use crate::clock::unix_seconds;
 use crate::jose::secret;
 use crate::json;
 use crate::provider::config::Failure;
@@ -88,7 +87,7 @@ pub(super) async fn arrive(
     }
     let visit = Visit {
         subject: own.finish(cx, code).await?,
-        unshown_since: Some(unix_seconds(cx.clock.now())),
+        unshown_since: Some(cx.unix_now()),
     };
     let id = secret::random();
     (cx.store

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use http::request;
 
 use crate::adapter::Step;
-use crate::clock::unix_seconds;
 use crate::provider::config::{Consent, Failure};
 use crate::provider::grant::{LayerNonce, RequestKey, SavedRequest};
 use crate::provider::login::browser::Browser;
@@ -170,7 +169,7 @@ impl Arrival<'_> {
         flow: FlowCookie,
     ) -> Result<Way, Failure> {
         let (cx, request) = (self.cx, &pending.request);
-        let now = unix_seconds(cx.clock.now());
+        let now = cx.unix_now();
         let has_lapsed = request.push.as_ref().is_some_and(|it| it.expires_at < now);
         let is_spared = match cx.clients.get(&request.client_id) {
             Some(policy) => {

@@ -7,7 +7,6 @@ use std::time::Duration;
 
 use http::{HeaderMap, StatusCode};
 
-use crate::clock::unix_seconds;
 use crate::jose::secret;
 use crate::provider::config::Failure;
 use crate::provider::grant::{Decision, RequestState, Terms};
@@ -158,7 +157,7 @@ impl<'a> Decider<'a> {
 
     fn has_outlasted(&self, held: &Held) -> bool {
         let lifetime = self.cx.code_lifetime;
-        let waited = unix_seconds(self.cx.clock.now()).saturating_sub(held.since);
+        let waited = self.cx.unix_now().saturating_sub(held.since);
         Duration::from_secs(waited) > lifetime - REDEEM_MARGIN.min(lifetime / 4)
     }
 }

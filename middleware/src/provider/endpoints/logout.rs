@@ -14,8 +14,5 @@ pub(crate) async fn intercept(
     mut form: Form,
 ) -> Result<Step, Failure> {
     id_token::restore_hint(cx, &mut form.params).await?;
-    Ok(Step::Forward {
-        body: form.write(head)?,
-        exchange: None,
-    })
+    form.pass_on(head)
 }

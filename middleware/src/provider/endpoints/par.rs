@@ -56,11 +56,10 @@ pub(crate) async fn intercept(
         }
         _ => client_id.filter(|id| cx.clients.contains_key(id)),
     };
-    let body = form.write(head)?;
     let Some(client_id) = client_id else {
-        let exchange = None;
-        return Ok(Step::Forward { body, exchange });
+        return form.pass_on(head);
     };
+    let body = form.write(head)?;
     let pushing = Pushing {
         cx: cx.clone(),
         client_id,

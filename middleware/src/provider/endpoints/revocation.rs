@@ -25,8 +25,5 @@ pub(crate) async fn intercept(
         return Ok(Step::Answer(web::response::empty(http::StatusCode::OK)));
     }
     undelivered::follow_in_revocation(cx, &mut form.params).await;
-    Ok(Step::Forward {
-        body: form.write(head)?,
-        exchange: None,
-    })
+    form.pass_on(head)
 }

@@ -142,7 +142,7 @@ pub(crate) fn provider_cookies(cx: &Config, headers: &HeaderMap) -> String {
 /// Marks the browser anew if the provider's answer sets a cookie whose path keeps it from the
 /// consent page, where [`provider_cookies`] would miss the change.
 pub(crate) fn note_unseen_cookies(cx: &Config, answer: &mut HeaderMap) {
-    let page = [cx.issuer.url.path().trim_end_matches('/'), CONSENT_PATH].concat();
+    let page = [cx.issuer.base_path(), CONSENT_PATH].concat();
     let reaches_page = |path: &str| {
         page.strip_prefix(path.trim_end_matches('/'))
             .is_some_and(|rest| rest.starts_with('/'))

@@ -12,7 +12,6 @@ use super::pending::{Next, Pending, Stage, ended};
 use super::postponed::Postponed;
 use super::{HostReport, Logins, PendingRequests, foreign_codes, ordinary, outcome, resume};
 use crate::adapter::{Exchange, HX_REDIRECT, Read, Step};
-use crate::clock::unix_seconds;
 use crate::provider::config::route::CALLBACK_PATH;
 use crate::provider::config::{Failure, failure};
 use crate::provider::grant::RequestKey;
@@ -148,7 +147,7 @@ impl RedirectInterceptor {
         let Some(location) = location else {
             return self.follow_unmatched(None, report).await;
         };
-        let now = unix_seconds(self.cx.clock.now());
+        let now = self.cx.unix_now();
         match self.follow_pending(location, now, report.as_ref()).await {
             Ok(Some(instead)) => Ok(instead),
             Ok(None) => self.follow_unmatched(Some(location), report).await,

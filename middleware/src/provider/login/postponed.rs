@@ -6,7 +6,6 @@
 use serde::{Deserialize, Serialize};
 
 use super::browser::Browser;
-use crate::clock::unix_seconds;
 use crate::jose::{base64url, secret};
 use crate::json;
 use crate::provider::config::route::CONSENT_PATH;
@@ -51,7 +50,7 @@ impl Postponed {
         let plain = cx.server_key.open(PURPOSE, base64url::decode(text)?)?;
         let this: Self = serde_json::from_slice(&plain).ok()?;
         (browser.flows).retain(|flow| this.flows.contains(&secret::sha256(&flow.secret)));
-        let age = unix_seconds(cx.clock.now()).saturating_sub(this.since);
+        let age = cx.unix_now().saturating_sub(this.since);
         (!browser.flows.is_empty() && age < cx.code_retention().as_secs()).then_some(this)
     }
 }

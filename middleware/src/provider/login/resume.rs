@@ -2,10 +2,9 @@
 
 use super::flow_cookie::FlowCookie;
 use super::pending::Pending;
-use super::pushed;
 use super::request::{Request, ask_for_redirect};
-use crate::clock::unix_seconds;
-use crate::code_flow::{BackChannel, Client, ClientAuth};
+use super::{pushed, sign_in};
+use crate::code_flow::{Client, ClientAuth};
 use crate::provider::config::Failure;
 use crate::provider::grant::{Decision, RequestState};
 use crate::provider::issuance::Issuing;
@@ -130,7 +129,7 @@ async fn request_uri(
         pushed::save_claimed(cx, request, &uri, flow).await?;
         return Ok(Some(uri));
     }
-    let is_fresh = unix_seconds(cx.clock.now()) + MARGIN < push.expires_at;
+    let is_fresh = cx.unix_now() + MARGIN < push.expires_at;
     Ok(push.request_uri.clone().filter(|_| is_fresh))
 }
 
@@ -146,11 +145,7 @@ async fn push_again(cx: &Tokens, request: &Request) -> Result<Option<String>, Fa
         id: request.client_id.clone(),
         auth: ClientAuth::None,
     };
-    let calls = BackChannel {
-        client: &client,
-        transport: &*cx.upstream,
-        now: cx.clock.now(),
-    };
+    let calls = sign_in::calls(cx, &client);
     match calls.push(endpoint.as_str(), expanded(request)).await {
         Ok(params) => Ok(params.get("request_uri").map(str::to_owned)),
         Err(cause) => {

@@ -203,7 +203,7 @@ impl Upstream {
 
     /// RFC 8414 puts the name before the issuer's path, and many providers put it after.
     async fn further_metadata(&self) -> Further {
-        let base = self.issuer.url.path().trim_end_matches('/');
+        let base = self.issuer.base_path();
         let mut paths = vec![
             [OAUTH_METADATA_PATH, base].concat(),
             [base, OAUTH_METADATA_PATH].concat(),

@@ -8,7 +8,7 @@ use crate::ConfigError;
 use crate::fetch::Fetcher;
 use crate::jose::Keys;
 use crate::provider::api::Provider;
-use crate::provider::config::route::Issuer;
+use crate::provider::config::route::{self, Endpoint, Issuer};
 use crate::provider::config::scope::check_claim_sets;
 use crate::provider::config::{ClientPolicy, Config, SigningKeys, check_keys, policy};
 use crate::provider::grant::{self, Grants};
@@ -63,12 +63,13 @@ impl ProviderBuilder {
         let clock = self.clock.clone();
         let mut issuance = Issuance::new(self.issuance, &around, &mut issuer, outward, clock)?;
         if self.sign_in.is_some() {
-            issuer.serve_sign_in();
+            issuer.serve(route::CALLBACK_PATH, Endpoint::Callback);
+            issuer.serve(route::ACCOUNT_PATH, Endpoint::Account);
         }
         #[cfg(feature = "openid4vp")]
         let wallet = match self.wallet {
             Some(settings) => {
-                issuer.serve_wallet();
+                issuer.serve(route::WALLET_PATH, Endpoint::Wallet);
                 let client = self.http_client.as_ref();
                 Some((
                     settings.verifiers(&issuer, &self.fetch_policy, client, &self.clock)?,

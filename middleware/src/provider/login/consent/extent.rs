@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use serde_json::Value;
 
-use super::offered::{CHANNELS, offered};
+use super::offered::{offered, verified_requests};
 use crate::provider::config::ClientPolicy;
 use crate::provider::grant::requested::Requested;
 use crate::provider::login::Logins;
@@ -22,10 +22,7 @@ pub(crate) fn asked(cx: &Logins, policy: &ClientPolicy, requested: &Requested) -
         asked.extend(uses.map(|used_for| format!("{} in {used_for}", item.value)));
         asked.insert(item.value);
     }
-    let requests = CHANNELS
-        .iter()
-        .filter_map(|it| requested.verified_claims(cx, *it));
-    for request in requests {
+    for request in verified_requests(cx, requested) {
         let request = serde_json::to_value(&*request).unwrap_or_default();
         for element in elements(&request) {
             add_paths(&element["verification"], "@verification", &mut asked);

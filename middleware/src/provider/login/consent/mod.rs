@@ -21,6 +21,8 @@ pub(crate) use extent::asked;
 pub use item::ConsentItem;
 pub use language::Language;
 pub(crate) use language::{Languages, Words, accepted};
+#[cfg(feature = "openid4vp")]
+pub(crate) use offered::verified_requests;
 pub(crate) use offered::{everything, is_anything_at_stake, items, needs_records};
 pub(crate) use page::{CSRF_FIELD, render};
 pub use page::{ConsentPage, ConsentPrompt};

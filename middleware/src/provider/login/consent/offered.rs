@@ -1,11 +1,13 @@
 //! What there is to consent to: all that is both asked for and allowed.
 
+use std::borrow::Cow;
+
 use indexmap::IndexMap;
 
 use super::{ConsentItem, Words, labels, words};
-use crate::assurance::base_name;
+use crate::assurance::{VerifiedClaimsRequest, base_name};
 use crate::credential::request::WantedClaim;
-use crate::provider::config::{Channel, ClientPolicy};
+use crate::provider::config::{Channel, ClientPolicy, Config};
 use crate::provider::grant::requested::Requested;
 use crate::provider::grant::{
     ACCESS_TOKEN, ATTACHMENTS, Consented, EVIDENCE, RESOURCE_SERVER, is_allowed,
@@ -15,7 +17,16 @@ use crate::provider::login::Logins;
 use crate::provider::login::request::Request;
 use crate::provider::release::{Releases, custodian};
 
-pub(super) const CHANNELS: [Channel; 2] = [Channel::IdToken, Channel::UserInfo];
+const CHANNELS: [Channel; 2] = [Channel::IdToken, Channel::UserInfo];
+
+/// The requests for verified claims that the client itself would be answered.
+pub(crate) fn verified_requests<'a>(
+    cx: &'a Config,
+    requested: &'a Requested,
+) -> Vec<Cow<'a, VerifiedClaimsRequest>> {
+    let requests = CHANNELS.map(|channel| requested.verified_claims(cx, channel));
+    requests.into_iter().flatten().collect()
+}
 
 /// `accepted` are the browser's languages.
 pub(crate) fn items(cx: &Logins, request: &Request, accepted: &[&str]) -> Vec<ConsentItem> {
@@ -39,8 +50,7 @@ pub(crate) fn is_anything_at_stake(
     requested: &Requested,
 ) -> bool {
     // Even a request for no allowed claim learns how the person was verified.
-    let asks_in = |channel| requested.verified_claims(cx, channel).is_some();
-    (!policy.claims.is_empty() && CHANNELS.into_iter().any(asks_in))
+    (!policy.claims.is_empty() && !verified_requests(cx, requested).is_empty())
         || !offered(cx, policy, requested, &cx.languages.choose([])).is_empty()
 }
 
@@ -100,16 +110,8 @@ struct List<'a> {
 
 impl List<'_> {
     fn add_verified_claims(&mut self) {
-        let Self {
-            cx,
-            policy,
-            requested,
-            ..
-        } = *self;
-        for request in CHANNELS
-            .iter()
-            .filter_map(|it| requested.verified_claims(cx, *it))
-        {
+        let (cx, policy, requested) = (self.cx, self.policy, self.requested);
+        for request in verified_requests(cx, requested) {
             for claim in request.claims() {
                 // One box covers a claim in all its languages, unless the policy allows just this one.
                 let names = [base_name(claim.name()), claim.name()];
@@ -122,9 +124,7 @@ impl List<'_> {
     }
 
     fn add_source_claims(&mut self) {
-        let Self {
-            policy, requested, ..
-        } = *self;
+        let (policy, requested) = (self.policy, self.requested);
         for claim in CHANNELS.iter().flat_map(|it| requested.sources.plain(*it)) {
             if policy.sources.claims.contains(&claim.name) {
                 self.wanted(claim).is_from_records = false;
@@ -145,12 +145,7 @@ impl List<'_> {
     }
 
     fn add_issued_credentials(&mut self) {
-        let Self {
-            cx,
-            policy,
-            requested,
-            ..
-        } = *self;
+        let (cx, policy, requested) = (self.cx, self.policy, self.requested);
         for (kind, names) in requested.allowed_credentials(cx, policy) {
             if kind.is_userinfo() {
                 self.item(USERINFO_ITEM).is_from_records = false;
@@ -163,12 +158,7 @@ impl List<'_> {
 
     /// The claims of a Credential Provider request.
     fn add_holder_request(&mut self) {
-        let Self {
-            cx,
-            policy,
-            requested,
-            ..
-        } = *self;
+        let (cx, policy, requested) = (self.cx, self.policy, self.requested);
         let Some((kind, wanted)) = requested
             .holder
             .as_ref()
@@ -194,34 +184,19 @@ impl List<'_> {
     }
 
     fn add_evidence(&mut self) {
-        let Self {
-            cx,
-            policy,
-            requested,
-            ..
-        } = *self;
-        let requests = CHANNELS.map(|it| requested.verified_claims(cx, it));
-        if policy.evidence && requests.iter().flatten().any(|it| it.asks_for_evidence()) {
+        let (cx, policy, requested) = (self.cx, self.policy, self.requested);
+        let requests = verified_requests(cx, requested);
+        if policy.evidence && requests.iter().any(|it| it.asks_for_evidence()) {
             self.item(EVIDENCE).is_from_records = !has_other_verifiers(cx);
         }
-        if policy.attachments
-            && requests
-                .iter()
-                .flatten()
-                .any(|it| it.asks_for_attachments())
-        {
+        if policy.attachments && requests.iter().any(|it| it.asks_for_attachments()) {
             self.item(ATTACHMENTS).is_from_records = !has_other_verifiers(cx);
         }
     }
 
     /// Those beside the client who would get the verified claims.
     fn add_other_recipients(&mut self) {
-        let Self {
-            cx,
-            policy,
-            requested,
-            ..
-        } = *self;
+        let (cx, policy, requested) = (self.cx, self.policy, self.requested);
         if policy.claims.is_empty()
             || requested
                 .verified_claims(cx, Channel::Introspection)

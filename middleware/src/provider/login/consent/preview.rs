@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::offered::{CHANNELS, everything, offered};
+use super::offered::{everything, offered, verified_requests};
 use super::{ConsentItem, Words, wording};
 use crate::assurance::{Record, base_name};
 use crate::provider::config::ClientPolicy;
@@ -10,6 +10,7 @@ use crate::provider::grant::presented::Presented;
 use crate::provider::grant::requested::Requested;
 use crate::provider::grant::{ACCESS_TOKEN, ATTACHMENTS, EVIDENCE, RESOURCE_SERVER};
 use crate::provider::login::Logins;
+use crate::provider::release::sources;
 
 #[derive(Default)]
 pub(crate) struct Preview {
@@ -92,19 +93,15 @@ fn released(
     let Some(allowance) = everything(cx, policy, requested).allowance(cx, policy) else {
         return Vec::new();
     };
-    let requests = CHANNELS
-        .iter()
-        .filter_map(|it| requested.verified_claims(cx, *it));
-    let answers = requests.filter_map(|request| {
+    let requests = verified_requests(cx, requested);
+    let answers = requests.iter().filter_map(|request| {
         let now = cx.clock.now();
-        let records = cx.transformed.computed(&request, records, now);
-        serde_json::to_value(request.filter(&records, &allowance, now)?).ok()
+        let records = cx.transformed.computed(request, records, now);
+        Some(sources::elements(
+            &request.filter(&records, &allowance, now)?,
+        ))
     });
-    let elements = answers.flat_map(|answer| match answer {
-        Value::Array(all) => all,
-        one => vec![one],
-    });
-    elements.collect()
+    answers.flatten().collect()
 }
 
 /// What one element holds of the item with this value.

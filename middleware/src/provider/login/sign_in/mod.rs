@@ -9,7 +9,6 @@ pub use settings::SignIn;
 use super::Logins;
 use super::flow_cookie::FlowCookie;
 use super::request::Request;
-use crate::clock::unix_seconds;
 use crate::code_flow::{Attempt, BackChannel, CallError, Client};
 use crate::jose::secret;
 use crate::provider::config::route::CALLBACK_PATH;
@@ -57,7 +56,7 @@ pub(crate) fn passed_on(cx: &Logins, theirs: &Params) -> Params {
 
 /// Whether a sign-in at this time may still be shown the page that it was made for.
 pub(crate) fn is_fresh(cx: &Config, since: u64) -> bool {
-    unix_seconds(cx.clock.now()).saturating_sub(since) <= FRESH_SECONDS
+    cx.unix_now().saturating_sub(since) <= FRESH_SECONDS
 }
 
 /// [`passed_on`] for a client's request, with its `prompt`.
@@ -167,7 +166,7 @@ fn client(cx: &Logins) -> Result<Client, Failure> {
     })
 }
 
-fn calls<'a>(cx: &'a Tokens, client: &'a Client) -> BackChannel<'a> {
+pub(super) fn calls<'a>(cx: &'a Tokens, client: &'a Client) -> BackChannel<'a> {
     BackChannel {
         client,
         transport: &*cx.upstream,

@@ -7,7 +7,7 @@ use super::AcceptedCredential;
 use crate::assurance::{Allowance, base_name};
 use crate::credential::request::WantedClaim;
 use crate::jose::base64url;
-use crate::provider::config::{Channel, ClientPolicy, Failure};
+use crate::provider::config::{ClientPolicy, Failure};
 use crate::provider::grant::is_allowed;
 use crate::provider::login::person::Person;
 use crate::provider::login::request::Request;
@@ -29,11 +29,10 @@ impl<'a> Need<'a> {
     /// `None` if no wallet is asked for this request, whoever logs in.
     pub(crate) fn of(cx: &'a Logins, policy: &ClientPolicy, request: &Request) -> Option<Self> {
         let source = cx.wallet.as_ref().filter(|_| !request.silent)?;
-        let requests = [Channel::IdToken, Channel::UserInfo]
-            .map(|channel| request.requested.verified_claims(cx, channel));
+        let requests = consent::verified_requests(cx, &request.requested);
         let answerable = |kind: &AcceptedCredential| {
             let record = kind.verification(cx).with_claims(&Map::new());
-            let names = (requests.iter().flatten()).flat_map(|it| {
+            let names = requests.iter().flat_map(|it| {
                 record.iter().flat_map(|record| {
                     it.claims_under(record, &Allowance::everything(), cx.clock.now())
                 })
@@ -70,10 +69,9 @@ impl<'a> Need<'a> {
         let allowance =
             (consented.allowance(cx, policy)).unwrap_or_else(|| Allowance::claims([""; 0]));
         let now = cx.clock.now();
-        let channels = [Channel::IdToken, Channel::UserInfo].into_iter();
-        let mut requests = channels.filter_map(|it| request.requested.verified_claims(cx, it));
-        let is_answered = requests.any(|asked| {
-            (cx.transformed.computed(&asked, &records, now).iter()).any(|record| {
+        let requests = consent::verified_requests(cx, &request.requested);
+        let is_answered = requests.iter().any(|asked| {
+            (cx.transformed.computed(asked, &records, now).iter()).any(|record| {
                 let mut names = asked.claims_under(record, &allowance, now).into_iter();
                 names.any(|name| {
                     is_allowed(cx, policy, name)

@@ -19,6 +19,7 @@ pub(crate) use embed::{embed, referred_to};
 pub(crate) use hosted::serve;
 pub(crate) use settings::{Settings, advertise};
 pub use source::{ClaimSource, ClaimSources, RemoteSource, SourceQuery};
+pub(crate) use vetting::elements;
 
 use super::{Releases, custodian};
 use crate::credential::request::WantedClaim;
@@ -118,7 +119,7 @@ impl<'a> Occasion<'a> {
             .map_err(|cause| Failure::unavailable("the signer", cause))?;
         let mut source = Cleared::new(Origin::Own, Body::Assertion(assertion));
         source.note_release(&released);
-        source.look_ahead = Some(look_ahead::describe(&vetting::elements(&released)));
+        source.look_ahead = Some(look_ahead::describe(&elements(&released)));
         Ok(Some(source))
     }
 

@@ -173,7 +173,8 @@ impl Withheld {
     }
 }
 
-pub(super) fn elements(released: &Release<'_>) -> Vec<Value> {
+/// The elements of a `verified_claims`, whether it is one object or an array.
+pub(crate) fn elements(released: &Release<'_>) -> Vec<Value> {
     match serde_json::to_value(released) {
         Ok(Value::Array(elements)) => elements,
         other => other.into_iter().collect(),

@@ -8,7 +8,7 @@ use bytes::Bytes;
 use http::{HeaderMap, Uri, request};
 
 use super::encoding::{Encoding, Unread};
-use crate::adapter::Read;
+use crate::adapter::{Read, Step};
 use crate::jose::{Jws, Registered};
 use crate::json::Object;
 use crate::provider::config::Failure;
@@ -124,6 +124,12 @@ impl Form {
             head.uri = with_query(&head.uri, &query)?;
         }
         Ok((self.body.as_ref()).map(|(encoding, _)| encoding.write(&body, &mut head.headers)))
+    }
+
+    /// Forwards the request with these parameters, and leaves the provider's answer alone.
+    pub(crate) fn pass_on(self, head: &mut request::Parts) -> Result<Step, Failure> {
+        let (body, exchange) = (self.write(head)?, None);
+        Ok(Step::Forward { body, exchange })
     }
 
     /// The parameters that may be put into a URL: not those of a login form that was posted here.
