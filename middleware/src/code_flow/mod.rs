@@ -12,6 +12,23 @@ pub(crate) use client::{AssertionStyle, Client, ClientAuth, ClientKey};
 use crate::jose::secret;
 use crate::web::{Params, response};
 
+/// Parameters of the authorization request that an application may never set, since the flow writes
+/// them or its checks depend on them.
+pub(crate) const RESERVED: [&str; 12] = [
+    "claims",
+    "client_id",
+    "code_challenge",
+    "code_challenge_method",
+    "nonce",
+    "redirect_uri",
+    "request",
+    "request_uri",
+    "response_mode",
+    "response_type",
+    "scope",
+    "state",
+];
+
 /// What ties one run of the flow to its answer.
 pub(crate) struct Attempt<'a> {
     pub(crate) redirect_uri: &'a str,

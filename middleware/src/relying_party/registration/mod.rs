@@ -12,29 +12,17 @@ use protection::Protection;
 
 use super::trust::SELF_ISSUED;
 use crate::ConfigError;
-use crate::code_flow::{Client, ClientAuth};
+use crate::code_flow::{Client, ClientAuth, RESERVED};
 use crate::jose::Signer;
 use crate::web::{self, Params};
 
-/// Parameters that the layer writes, or whose effect it would have to check.
-const RESERVED: [&str; 17] = [
+/// Further parameters that the login layer writes, or whose effect it would have to check.
+const ALSO_RESERVED: [&str; 5] = [
     "acr_values",
-    "claims",
     "client_assertion",
     "client_assertion_type",
-    "client_id",
     "client_secret",
-    "code_challenge",
-    "code_challenge_method",
     "max_age",
-    "nonce",
-    "redirect_uri",
-    "request",
-    "request_uri",
-    "response_mode",
-    "response_type",
-    "scope",
-    "state",
 ];
 
 /// Who this application is to one provider. Without a secret or a key it is a public client.
@@ -275,9 +263,7 @@ impl Registration {
             "has an empty client secret; a public client sets none".to_owned()
         } else if let Some(scope) = self.scopes.iter().find(|scope| !is_scope(scope)) {
             format!("has the scope {scope:?}; give each scope as one word of its own")
-        } else if let Some(name) =
-            names.find(|name| RESERVED.contains(name) || (*name == "dpop_jkt" && self.uses_dpop()))
-        {
+        } else if let Some(name) = names.find(|name| self.reserves(name)) {
             format!("sets the parameter {name}, which is reserved for the login layer; remove it")
         } else {
             return Ok(());
@@ -295,6 +281,12 @@ impl Registration {
             (false, true) => Some("jwt"),
             (false, false) => None,
         }
+    }
+
+    fn reserves(&self, parameter: &str) -> bool {
+        RESERVED.contains(&parameter)
+            || ALSO_RESERVED.contains(&parameter)
+            || (parameter == "dpop_jkt" && self.uses_dpop())
     }
 
     fn shapes_openid_request(&self) -> bool {

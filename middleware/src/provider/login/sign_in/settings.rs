@@ -3,24 +3,7 @@
 use std::fmt;
 
 use crate::ConfigError;
-use crate::code_flow::ClientAuth;
-
-/// What the layer sets itself in its own authorization request.
-const RESERVED: [&str; 13] = [
-    "claims",
-    "client_id",
-    "code_challenge",
-    "code_challenge_method",
-    "nonce",
-    "prompt",
-    "redirect_uri",
-    "request",
-    "request_uri",
-    "response_mode",
-    "response_type",
-    "scope",
-    "state",
-];
+use crate::code_flow::{ClientAuth, RESERVED};
 
 /// The client with which the layer signs a person in before it asks for their consent.
 ///
@@ -75,7 +58,8 @@ impl SignIn {
     }
 
     pub(crate) fn check(&self) -> Result<(), ConfigError> {
-        let reserved = self.passed_on.iter().find(|it| RESERVED.contains(&&***it));
+        let mut names = self.passed_on.iter().map(String::as_str);
+        let reserved = names.find(|name| RESERVED.contains(name) || *name == "prompt");
         let fault = if self.client_id.is_empty() {
             "needs a client_id".to_owned()
         } else if self.auth.has_empty_secret() {
