@@ -171,6 +171,45 @@ async fn a_token_with_less_protection_than_was_set_is_refused() {
     }
 }
 
+/// A FAPI 2.0 client whose provider takes its certificate on trust, and promises no `iss`.
+async fn under_fapi2() -> Scene {
+    let certified = rcgen::generate_simple_self_signed(["shop.test".to_owned()]).unwrap();
+    let pem = certified.cert.pem() + &certified.signing_key.serialize_pem();
+    let scene = Scene::registered(Framework::Tower, |shop| shop.fapi2().tls_client_auth(pem)).await;
+    scene.op.change(|op| {
+        op.public_client = "shop";
+        op.edit_metadata = Some(|it| {
+            it["token_endpoint_auth_methods_supported"] = json!(["tls_client_auth"]);
+            it["tls_client_certificate_bound_access_tokens"] = json!(true);
+            it["authorization_response_iss_parameter_supported"] = Value::Null;
+        });
+    });
+    assert_eq!(log_in(&scene).await.status, 303);
+    scene
+}
+
+#[tokio::test]
+async fn fapi2_refuses_an_id_token_in_rs256() {
+    let scene = under_fapi2().await;
+    scene.op.change(|op| op.alg = Alg::Rs256);
+    scene.op.rotate_key();
+
+    let reply = log_in(&scene).await;
+    assert_eq!(reply.refusal(), (502, "unsupported".into()));
+    assert!(reply.body.contains("fapi2()"), "{reply:?}");
+}
+
+#[tokio::test]
+async fn fapi2_refuses_a_callback_without_iss_even_if_none_was_promised() {
+    let scene = under_fapi2().await;
+    let browser = scene.browser();
+    let mut answer = scene.answer_for(&browser, "alice").await;
+    answer.remove("iss");
+
+    let reply = scene.deliver(&browser, &answer).await;
+    assert_eq!(reply.refusal(), (400, "issuer_mismatch".into()));
+}
+
 #[tokio::test]
 async fn max_age_and_ordinary_claims_join_the_requirements() {
     let asking = |shop: Registration| {

@@ -1,6 +1,12 @@
 //! Sessions that keep their tokens.
 
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::extract::Request;
+use axum::middleware::{Next, from_fn};
 use claimlayer::relying_party::{Registration, Requirements};
+use futures_util::future::{join, join_all};
 
 use super::replicas::Replicas;
 use super::site::{shop_at, verifier};
@@ -16,23 +22,34 @@ async fn logged_in(
     framework: Framework,
     change: fn(Registration) -> Registration,
 ) -> (Replicas, StandIn, TestClock, Server) {
-    let (clock, port) = (TestClock::new(), Port::free());
+    let clock = TestClock::new();
     let (op, server) = StandIn::start(Framework::Tower, Habits::default(), &clock);
+    let site = logged_in_at(&op, &clock, framework, change).await;
+    (site, op, clock, server)
+}
+
+async fn logged_in_at(
+    op: &StandIn,
+    clock: &TestClock,
+    framework: Framework,
+    change: fn(Registration) -> Registration,
+) -> Replicas {
+    let port = Port::free();
     op.register("shop", &format!("{}/callback", port.url()));
-    let (shop, verifier) = (change(shop_at(&op)), verifier(&[&op.issuer], &clock));
+    let (shop, verifier) = (change(shop_at(op)), verifier(&[&op.issuer], clock));
     let site = Replicas::serve(
         framework,
         port,
         &shop,
         &verifier,
-        &clock,
+        clock,
         &Requirements::new(),
     );
     assert_eq!(
         site.browser.log_in(site.url("/who"), "alice").await.status,
         200
     );
-    (site, op, clock, server)
+    site
 }
 
 async fn concurrent_requests_on_two_replicas_share_each_refresh(framework: Framework) {
@@ -45,6 +62,51 @@ async fn concurrent_requests_on_two_replicas_share_each_refresh(framework: Frame
         assert_eq!(op.received("/token").len(), 1 + refreshes);
         clock.advance(3600);
     }
+}
+
+#[tokio::test]
+async fn the_requests_that_wait_on_one_replica_share_the_failure_of_its_refresh() {
+    let (clock, port) = (TestClock::new(), Port::free());
+    let op = StandIn::new(&port.url(), Habits::default(), &clock);
+    let gate = Arc::new(tokio::sync::Mutex::new(()));
+    let at_token_endpoint = gate.clone();
+    let _server = port.serve_axum(op.axum_routes().layer(from_fn(
+        move |request: Request, next: Next| {
+            let gate = at_token_endpoint.clone();
+            async move {
+                if request.uri().path() == "/token" {
+                    drop(gate.lock().await);
+                }
+                next.run(request).await
+            }
+        },
+    )));
+    let site = logged_in_at(&op, &clock, Framework::Tower, Registration::keep_tokens).await;
+    clock.advance(3600);
+    op.change(|op| op.down = vec!["/token"]);
+    let (calls, store_calls) = (op.received("/token").len(), site.store.switch.calls());
+
+    let closed = gate.lock().await;
+    let crowd = join_all((0..20).map(|replica| site.ask(replica, "/who", "")));
+    let open_when_all_wait = async {
+        // Those who wait poll the store, and this is about ten rounds of that.
+        while site.store.switch.calls() < store_calls + 600 {
+            tokio::time::sleep(Duration::from_millis(10)).await;
+        }
+        drop(closed);
+    };
+    let (replies, ()) = join(crowd, open_when_all_wait).await;
+
+    for reply in replies {
+        assert_eq!(reply.refusal(), (503, "temporarily_unavailable".into()));
+    }
+    assert_eq!(
+        op.received("/token").len(),
+        calls + 2,
+        "one for each replica"
+    );
+    op.change(|op| op.down.clear());
+    assert_eq!(site.ask(0, "/who", "").await.status, 200);
 }
 
 async fn an_outage_loses_no_session_and_a_refused_refresh_ends_it(framework: Framework) {

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use super::cookies::Cookies;
 use super::jwks::KeySets;
+use super::tokens::Waits;
 use super::{Client, Flow, Login, Registration};
 use crate::dpop::Nonces;
 use crate::fetch::Fetcher;
@@ -120,6 +121,7 @@ impl LoginBuilder {
             key_sets: KeySets::new(&self.registrations),
             verifier,
             store,
+            waits: Waits::default(),
         })))
     }
 

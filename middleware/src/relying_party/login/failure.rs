@@ -1,5 +1,7 @@
 //! Why a request got no further, and how that is said to a person or a script.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 use http::header::WWW_AUTHENTICATE;
 use http::{HeaderMap, HeaderValue, Response, StatusCode};
@@ -62,6 +64,9 @@ pub(super) enum Failure {
     /// The fault is in what anyone may have sent, not in what we fetched from the provider.
     #[error(transparent)]
     OfSender(Box<Self>),
+    /// The failure of a refresh, for each request that waited for it.
+    #[error(transparent)]
+    Shared(Arc<Self>),
     #[error("the wallet's ID token cannot be used: {0}")]
     Wallet(VerifyError),
     #[cfg(feature = "openid4vp")]
@@ -150,6 +155,7 @@ impl Failure {
                 (S::BAD_GATEWAY, word) => (S::BAD_REQUEST, word),
                 other => other,
             },
+            Self::Shared(failure) => failure.status_and_word(),
             Self::Wallet(cause) => unless_down(cause.kind(), S::BAD_REQUEST),
             #[cfg(feature = "openid4vp")]
             Self::NothingPresented => (S::FORBIDDEN, "access_denied"),
@@ -164,6 +170,7 @@ impl Failure {
     fn log(&self) {
         let (status, error) = self.status_and_word();
         match self {
+            Self::Shared(failure) => failure.log(),
             Self::Store(cause) => tracing::error!(%cause, "the session store is unavailable"),
             // The provider's description may speak of the person.
             Self::Refused { .. } => tracing::info!(error, "the provider ended a login"),

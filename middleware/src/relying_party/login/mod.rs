@@ -87,6 +87,7 @@ struct Flow {
     key_sets: KeySets,
     verifier: Verifier,
     store: Sealed,
+    waits: tokens::Waits,
     #[cfg(feature = "openid4vp")]
     openid4vp: Option<super::openid4vp::Endpoint>,
 }

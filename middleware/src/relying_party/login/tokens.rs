@@ -2,9 +2,10 @@
 //!
 //! A provider that rotates refresh tokens ends the whole grant when one is used twice. So of all
 //! requests on all replicas, only the one that claims a refresh in the store makes it. The others
-//! wait for its result.
+//! wait for its result. If it fails, those that wait in the same process fail with it.
 
-use std::sync::Arc;
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError, Weak};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -43,6 +44,14 @@ struct KeptTokens {
 /// The right to refresh one generation of tokens. It lapses if its replica dies.
 #[derive(Serialize, Deserialize)]
 struct RefreshClaim;
+
+/// The refreshes for which requests of this process wait, by the secret of their tokens.
+#[derive(Default)]
+pub(super) struct Waits(Mutex<HashMap<String, Weak<Wait>>>);
+
+/// Shared by the requests that wait for one refresh. It holds the failure, once there is one.
+#[derive(Default)]
+struct Wait(OnceLock<Arc<Failure>>);
 
 impl Item for KeptTokens {
     const KIND: &'static str = "login-tokens";
@@ -85,7 +94,7 @@ impl Flow {
         id: &str,
     ) -> Result<Option<AccessToken>, Failure> {
         let (clock, patience) = (self.verifier.clock(), self.time_to_refresh());
-        let (began, mut first_seen) = (Instant::now(), None);
+        let (began, mut first_seen, mut wait) = (Instant::now(), None, None);
         loop {
             let Some(tokens) = self.store.get::<KeptTokens>(id).await? else {
                 return Ok(None);
@@ -103,6 +112,8 @@ impl Flow {
             if tokens.refresh_token.is_none() {
                 return Ok(None);
             }
+            let wait = wait.get_or_insert_with(|| self.waits.join(id)).clone();
+            wait.check()?;
             let is_late = || Failure::ProviderDown("the session's refresh has not finished".into());
             if began.elapsed() > patience {
                 return Err(is_late());
@@ -110,7 +121,7 @@ impl Flow {
             // In a task of its own, so that a browser that hangs up loses no rotated token.
             let (flow, issuer, id) = (self.clone(), issuer.to_owned(), id.to_owned());
             let attempt = async move {
-                flow.claim_and_refresh(&issuer, &id, tokens.generation)
+                flow.claim_and_refresh(&issuer, &id, tokens.generation, &wait)
                     .await
             };
             let attempt = tokio::spawn(attempt.in_current_span().with_current_subscriber());
@@ -126,6 +137,7 @@ impl Flow {
         issuer: &str,
         id: &str,
         generation: u64,
+        wait: &Wait,
     ) -> Result<bool, Failure> {
         let client = self.client(issuer)?;
         let metadata = self.metadata(client).await?;
@@ -139,6 +151,8 @@ impl Flow {
             let Some(old) = tokens.filter(|it| it.generation == generation) else {
                 return Ok(());
             };
+            // The claim may have come free just now, by the failure that this request is to share.
+            wait.check()?;
             let key = dpop_key(old.dpop_key.as_deref())?;
             let calls = Calls::new(client, &metadata, self.verifier.clock(), key);
             let Some(issued) = calls
@@ -162,7 +176,7 @@ impl Flow {
             let lifetime = Duration::from_secs(new.ends.saturating_sub(now).max(1));
             Ok(self.store.keep(id, &new, lifetime).await?)
         };
-        let outcome: Result<(), Failure> = outcome.await;
+        let outcome = outcome.await.map_err(|failure| wait.fail(failure));
         // After a success the claim stays, for a replica that cannot yet read the new tokens.
         if outcome.is_err() {
             self.store.discard::<RefreshClaim>(&claim).await?;
@@ -173,6 +187,31 @@ impl Flow {
     /// Two calls, since the first may only bring a DPoP nonce.
     fn time_to_refresh(&self) -> Duration {
         self.verifier.fetcher().policy().timeout.saturating_mul(2)
+    }
+}
+
+impl Waits {
+    /// A request that comes after a failure begins a new wait, and so tries again.
+    fn join(&self, id: &str) -> Arc<Wait> {
+        let mut waits = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let current = waits.get(id).and_then(Weak::upgrade);
+        current.filter(|it| it.check().is_ok()).unwrap_or_else(|| {
+            let new = Arc::default();
+            waits.retain(|_, wait| wait.strong_count() > 0);
+            waits.insert(id.to_owned(), Arc::downgrade(&new));
+            new
+        })
+    }
+}
+
+impl Wait {
+    fn check(&self) -> Result<(), Failure> {
+        let failure = self.0.get().cloned();
+        failure.map(Failure::Shared).map_or(Ok(()), Err)
+    }
+
+    fn fail(&self, failure: Failure) -> Failure {
+        Failure::Shared(self.0.get_or_init(|| Arc::new(failure)).clone())
     }
 }
 
