@@ -6,14 +6,14 @@ use std::time::SystemTime;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use bytes::Bytes;
+use http::Request;
 use http::header::{ACCEPT, AUTHORIZATION, CONTENT_TYPE};
-use http::{HeaderValue, Request};
 use serde::Serialize;
 use url::form_urlencoded::byte_serialize;
 
 use crate::clock::unix_seconds;
 use crate::jose::{Algorithm, Header, Jws, Signer, secret};
-use crate::web::Params;
+use crate::web::{self, Params};
 use crate::{BoxError, json};
 
 const ASSERTION_TYPE: &str = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
@@ -81,7 +81,7 @@ impl Client {
             .header(ACCEPT, "application/json");
         match &self.auth {
             ClientAuth::SecretBasic(secret) => {
-                request = request.header(AUTHORIZATION, basic(&self.id, secret)?);
+                request = request.header(AUTHORIZATION, web::sensitive(basic(&self.id, secret))?);
             }
             ClientAuth::None => form.set("client_id", &self.id),
             ClientAuth::SecretPost(secret) => {
@@ -123,9 +123,7 @@ impl Client {
 }
 
 /// RFC 6749, section 2.3.1: each half is form-encoded first.
-fn basic(client_id: &str, secret: &str) -> Result<HeaderValue, BoxError> {
+fn basic(client_id: &str, secret: &str) -> String {
     let halves = [client_id, secret].map(|half| String::from_iter(byte_serialize(half.as_bytes())));
-    let mut value = HeaderValue::try_from(format!("Basic {}", STANDARD.encode(halves.join(":"))))?;
-    value.set_sensitive(true);
-    Ok(value)
+    format!("Basic {}", STANDARD.encode(halves.join(":")))
 }

@@ -114,16 +114,28 @@ impl Discovery {
             let url = url.as_deref().ok_or_else(|| {
                 FetchError::Invalid("the discovery document has no jwks_uri".into())
             })?;
-            let accept = "application/jwk-set+json, application/json";
-            let response = self.fetcher().get(url, accept).await?;
-            // A set with no usable key is an answer too: its issuer has withdrawn them all.
-            let keys = KeySet::from_json(without_bom(response.body()))
-                .map_err(|error| FetchError::Invalid(error.to_string()))?;
-            let weight = keys.weight();
-            Ok(Fetched::new(keys, &response).weighing(weight))
+            key_set_at(self.fetcher(), url).await
         };
         (fetched.await).inspect_err(|cause| tracing::warn!(issuer, %cause, "fetching keys failed"))
     }
+}
+
+pub(super) async fn key_set_at<V: From<KeySet>>(
+    fetcher: &Fetcher,
+    url: &str,
+) -> Result<Fetched<V>, FetchError> {
+    let response = (fetcher.get(url, "application/jwk-set+json, application/json")).await?;
+    read_key_set(without_bom(response.body()), &response)
+}
+
+/// A set with no usable key is an answer too: its issuer has withdrawn them all.
+pub(super) fn read_key_set<V: From<KeySet>>(
+    json: &[u8],
+    response: &Response<Bytes>,
+) -> Result<Fetched<V>, FetchError> {
+    let keys = KeySet::from_json(json).map_err(|error| FetchError::Invalid(error.to_string()))?;
+    let weight = keys.weight();
+    Ok(Fetched::new(keys.into(), response).weighing(weight))
 }
 
 fn read_metadata(issuer: &str, response: &Response<Bytes>) -> Result<Metadata, FetchError> {

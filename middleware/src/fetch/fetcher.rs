@@ -65,7 +65,15 @@ impl Fetcher {
         let request = Request::get(parse(url)?.as_str())
             .header(header::ACCEPT, HeaderValue::from_static(accept))
             .body(Bytes::new());
-        let response = self.send(request.map_err(not_a_url)?).await?;
+        self.document(request.map_err(not_a_url)?).await
+    }
+
+    /// As [`get`](Self::get), for a request with headers of the caller's.
+    pub(crate) async fn document(
+        &self,
+        request: Request<Bytes>,
+    ) -> Result<Response<Bytes>, FetchError> {
+        let response = self.send(request).await?;
         match response.status() {
             StatusCode::OK => Ok(response),
             other => Err(FetchError::Status(other.as_u16())),

@@ -7,6 +7,7 @@ use serde_json::value::RawValue;
 use url::Url;
 
 use super::cache::{Cache, Fetched};
+use super::discovery::{key_set_at, read_key_set};
 use super::{CachePolicy, FetchError, Fetcher, without_bom};
 use crate::jose::KeySet;
 use crate::{Clock, json};
@@ -68,17 +69,9 @@ async fn fetch(fetcher: Fetcher, issuer: String) -> Result<Fetched<Keys>, FetchE
     if metadata.issuer != issuer {
         return Err(invalid("issuer is not exactly the credential's"));
     }
-    let (keys, response) = match (metadata.jwks, metadata.jwks_uri) {
-        (Some(jwks), None) => (KeySet::from_json(jwks.get()), response),
-        (None, Some(url)) => {
-            let response = fetcher
-                .get(&url, "application/jwk-set+json, application/json")
-                .await?;
-            (KeySet::from_json(without_bom(response.body())), response)
-        }
-        _ => return Err(invalid("there must be either jwks or jwks_uri")),
-    };
-    let keys = keys.map_err(|cause| FetchError::Invalid(cause.to_string()))?;
-    let weight = keys.weight();
-    Ok(Fetched::new(Some(keys), &response).weighing(weight))
+    match (metadata.jwks, metadata.jwks_uri) {
+        (Some(jwks), None) => read_key_set(jwks.get().as_bytes(), &response),
+        (None, Some(url)) => key_set_at(&fetcher, &url).await,
+        _ => Err(invalid("there must be either jwks or jwks_uri")),
+    }
 }

@@ -103,14 +103,28 @@ impl<'a> Registered<'a> {
         if self.iss.as_deref().ok_or(ClaimFault::Missing("iss"))? != issuer {
             return Err(ClaimFault::WrongIssuer);
         }
-        let audience = self.aud.as_ref().ok_or(ClaimFault::Missing("aud"))?;
-        if !audience.contains(client_id) {
-            return Err(ClaimFault::WrongAudience);
-        }
+        self.check_token(client_id, now, leeway)
+    }
+
+    /// What ID tokens and access tokens share: an audience, an expiry and a subject, which it returns.
+    #[inline]
+    pub(crate) fn check_token(
+        &self,
+        audience: &str,
+        now: SystemTime,
+        leeway: Duration,
+    ) -> Result<&str, ClaimFault> {
+        self.check_audience(audience)?;
         self.exp.ok_or(ClaimFault::Missing("exp"))?;
         self.check_times(now, leeway)?;
         let subject = self.sub.as_deref().filter(|sub| !sub.is_empty());
         subject.ok_or(ClaimFault::Missing("sub"))
+    }
+
+    #[inline]
+    pub(crate) fn check_audience(&self, audience: &str) -> Result<(), ClaimFault> {
+        let named = self.aud.as_ref().ok_or(ClaimFault::Missing("aud"))?;
+        (named.contains(audience).then_some(())).ok_or(ClaimFault::WrongAudience)
     }
 }
 

@@ -28,15 +28,19 @@ pub(super) fn is_preflight(head: &request::Parts) -> bool {
         && (head.headers).contains_key(header::ACCESS_CONTROL_REQUEST_METHOD)
 }
 
-/// The `Authorization` header. With several, a proxy in front of us may have read another.
 pub(super) fn authorization(headers: &HeaderMap) -> Result<Option<&HeaderValue>, VerifyError> {
-    let mut lines = headers.get_all(header::AUTHORIZATION).into_iter();
-    match (lines.next(), lines.next()) {
-        (line, None) => Ok(line),
-        _ => {
-            let message = "the request has several Authorization headers";
-            Err(VerifyError::new(ErrorKind::InvalidRequest, message))
-        }
+    let lines = headers.get_all(header::AUTHORIZATION).into_iter();
+    only(lines, "the request has several Authorization headers")
+}
+
+/// The one value, if there is any. With several, a proxy in front of us may have read another.
+pub(super) fn only<T>(
+    mut values: impl Iterator<Item = T>,
+    complaint: &str,
+) -> Result<Option<T>, VerifyError> {
+    match (values.next(), values.next()) {
+        (value, None) => Ok(value),
+        _ => Err(VerifyError::new(ErrorKind::InvalidRequest, complaint)),
     }
 }
 

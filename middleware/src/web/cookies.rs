@@ -2,8 +2,8 @@ use std::time::Duration;
 
 use cookie::Cookie;
 pub(crate) use cookie::SameSite;
+use http::HeaderMap;
 use http::header::{COOKIE, SET_COOKIE};
-use http::{HeaderMap, HeaderValue};
 
 /// The request's cookies as names and values. Another cookie's stray bytes hide none of ours.
 pub(crate) fn all(headers: &HeaderMap) -> impl Iterator<Item = (&str, &str)> {
@@ -30,8 +30,7 @@ pub(crate) fn set(
         .secure(secure)
         .same_site(same_site)
         .max_age(max_age);
-    if let Ok(mut line) = HeaderValue::try_from(cookie.to_string()) {
-        line.set_sensitive(true);
+    if let Ok(line) = super::sensitive(cookie.to_string()) {
         headers.append(SET_COOKIE, line);
     }
 }

@@ -7,7 +7,8 @@ pub(crate) mod response;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use http::{HeaderMap, HeaderName};
+use http::header::InvalidHeaderValue;
+use http::{HeaderMap, HeaderName, HeaderValue};
 pub(crate) use params::Params;
 use url::{Host, Url};
 
@@ -16,6 +17,19 @@ use crate::ConfigError;
 /// The first value of a header, if it is text.
 pub(crate) fn header(headers: &HeaderMap, name: HeaderName) -> Option<&str> {
     std::str::from_utf8(headers.get(name)?.as_bytes()).ok()
+}
+
+/// A header's value that holds a secret.
+pub(crate) fn sensitive(text: String) -> Result<HeaderValue, InvalidHeaderValue> {
+    let mut value = HeaderValue::try_from(text)?;
+    value.set_sensitive(true);
+    Ok(value)
+}
+
+/// One word that needs no escape between quotes, as a scope must be (RFC 6749, section 3.3).
+pub(crate) fn is_quotable_word(text: &str) -> bool {
+    let fits = |byte: u8| byte.is_ascii_graphic() && byte != b'"' && byte != b'\\';
+    !text.is_empty() && text.bytes().all(fits)
 }
 
 /// Whether `Content-Type` is `expected`, whatever its parameters and case.
@@ -42,11 +56,16 @@ pub(crate) fn is_loopback(url: &Url) -> bool {
     }
 }
 
-/// A URL under which the user's own service is public: https, or http on loopback.
+/// Whether it is https, or http on loopback.
+pub(crate) fn is_secure(url: &Url) -> bool {
+    url.scheme() == "https" || (url.scheme() == "http" && is_loopback(url))
+}
+
+/// A secure URL under which the user's own service is public.
 pub(crate) fn public_url(what: &str, text: &str) -> Result<Url, ConfigError> {
     let bad = |cause: &str| ConfigError::new(format!("{what} {text:?} {cause}"));
     let url = Url::parse(text).map_err(|error| bad(&format!("is not a URL: {error}")))?;
-    if url.scheme() != "https" && !(url.scheme() == "http" && is_loopback(&url)) {
+    if !is_secure(&url) {
         return Err(bad("must use https; http is allowed only on loopback"));
     }
     if url.query().is_some() || url.fragment().is_some() || !url.username().is_empty() {

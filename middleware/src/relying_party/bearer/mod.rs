@@ -11,7 +11,7 @@ use http::request;
 
 use self::place::Place;
 use self::proofs::{ProofSettings, Proofs};
-use super::admission::{admit, anonymous, is_preflight};
+use super::admission::{admit, is_preflight};
 use super::{
     AccessTokenOptions, IdTokenOptions, Identity, Registration, Rejection, Requirements, Scheme,
     Verifier, VerifyError,
@@ -184,26 +184,18 @@ impl BearerGuard {
         if is_preflight(head) {
             return Ok(None);
         }
-        let sent = match self
-            .0
-            .settings
-            .place
-            .read(&head.headers, self.0.proofs.is_some())?
-        {
+        let Built { settings, proofs } = &*self.0;
+        let sent = match settings.place.read(&head.headers, proofs.is_some())? {
             Some(sent) => sent,
-            None if self.0.settings.optional => return Ok(None),
-            None => {
-                return Err(
-                    (self.0.settings.place.missing()).unwrap_or_else(|| anonymous(Scheme::Bearer))
-                );
-            }
+            None if settings.optional => return Ok(None),
+            None => return Err(settings.place.missing()),
         };
-        let Some(proofs) = self.0.proofs.as_ref().filter(|_| sent.is_bound) else {
+        let Some(proofs) = proofs.as_ref().filter(|_| sent.is_bound) else {
             return self.verify(sent.token, None).await.map(Some);
         };
         // Boxed to keep this future small for bearer tokens.
         Box::pin(async {
-            let proof = proofs.check(head, sent.token, self.0.settings.verifier.clock().now())?;
+            let proof = proofs.check(head, sent.token, settings.verifier.clock().now())?;
             let identity = self.verify(sent.token, Some(proof.jkt())).await?;
             proofs.spend(&proof).await.map(|()| Some(identity))
         })
@@ -211,20 +203,18 @@ impl BearerGuard {
     }
 
     async fn verify(&self, token: &str, jkt: Option<&str>) -> Result<Identity, VerifyError> {
-        let (verifier, needs) = (
-            &self.0.settings.verifier,
-            self.0.settings.requirements.as_ref(),
-        );
+        let settings = &self.0.settings;
+        let verifier = &settings.verifier;
         let (mut access, mut id) = (AccessTokenOptions::new(), IdTokenOptions::new());
         access.jkt = jkt;
-        if let Some(needs) = needs {
+        if let Some(needs) = &settings.requirements {
             (access, id) = (access.require(needs), id.require(needs));
         }
-        match &self.0.settings.introspection {
-            Some(server) if !self.0.settings.access_tokens || Jws::peek(token).is_err() => {
+        match &settings.introspection {
+            Some(server) if !settings.access_tokens || Jws::peek(token).is_err() => {
                 Box::pin(verifier.introspect(token, server, access)).await
             }
-            _ if self.0.settings.access_tokens => verifier.verify_access_token(token, access).await,
+            _ if settings.access_tokens => verifier.verify_access_token(token, access).await,
             _ => verifier.verify_id_token(token, id).await,
         }
     }
@@ -233,25 +223,20 @@ impl BearerGuard {
 #[async_trait]
 impl Middleware for BearerGuard {
     async fn request(&self, head: &mut request::Parts, _body: Option<&Read>) -> Step {
+        let Built { settings, proofs } = &*self.0;
         match self.identify(head).await {
             Ok(identity) => {
-                let clock = self.0.settings.verifier.clock();
+                let clock = settings.verifier.clock();
                 admit(&mut head.extensions, identity, Scheme::Bearer, clock);
                 Step::PASS
             }
             Err(error) => {
                 tracing::debug!(kind = %error.kind(), %error, "refused a request");
                 let acr_values =
-                    (self.0.settings.requirements.as_ref()).and_then(Requirements::acr_values);
+                    (settings.requirements.as_ref()).and_then(Requirements::acr_values);
                 let mut rejection = Rejection::new(error, Scheme::Bearer).acr_values(acr_values);
-                if self.0.proofs.is_some() {
-                    let sent = self
-                        .0
-                        .settings
-                        .place
-                        .read(&head.headers, true)
-                        .ok()
-                        .flatten();
+                if proofs.is_some() {
+                    let sent = settings.place.read(&head.headers, true).ok().flatten();
                     rejection = rejection.offering_dpop(sent.is_some_and(|it| it.is_bound));
                 }
                 Step::Answer(rejection.to_response())

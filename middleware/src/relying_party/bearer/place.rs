@@ -3,9 +3,11 @@
 use http::{HeaderMap, HeaderName};
 
 use crate::ConfigError;
-use crate::relying_party::admission::authorization;
-use crate::relying_party::{ErrorKind, VerifyError};
+use crate::relying_party::admission::{anonymous, authorization, only};
+use crate::relying_party::{ErrorKind, Scheme, VerifyError};
 use crate::web::cookies;
+
+const REPEATED: &str = "the request has the token's header or cookie several times";
 
 #[derive(Clone, Debug)]
 pub(super) enum Place {
@@ -34,13 +36,13 @@ impl Place {
         }
     }
 
-    pub(super) fn missing(&self) -> Option<VerifyError> {
+    pub(super) fn missing(&self) -> VerifyError {
         let message = match self {
-            Self::Authorization => return None,
+            Self::Authorization => return anonymous(Scheme::Bearer),
             Self::Header(name) => format!("the request has no {name} header with a token"),
             Self::Cookie(name) => format!("the request has no cookie {name}"),
         };
-        Some(VerifyError::new(ErrorKind::MissingToken, message))
+        VerifyError::new(ErrorKind::MissingToken, message)
     }
 
     /// Another scheme's credentials count as no token.
@@ -51,10 +53,12 @@ impl Place {
     ) -> Result<Option<Sent<'a>>, VerifyError> {
         let line = match self {
             Self::Authorization => authorization(headers)?.map(|line| line.as_bytes()),
-            Self::Header(name) => only(headers.get_all(name).iter().map(|line| line.as_bytes()))?,
+            Self::Header(name) => {
+                only(headers.get_all(name).iter(), REPEATED)?.map(|it| it.as_bytes())
+            }
             Self::Cookie(name) => {
                 let named = cookies::all(headers).filter(|(own, _)| own == name);
-                only(named.map(|(_, value)| value.trim_matches('"').as_bytes()))?
+                only(named, REPEATED)?.map(|(_, value)| value.trim_matches('"').as_bytes())
             }
         };
         let words = line.unwrap_or_default().split(u8::is_ascii_whitespace);
@@ -74,16 +78,6 @@ impl Place {
             _ if is_bound => Err(invalid("DPoP must be followed by one token")),
             _ => Err(invalid("Bearer must be followed by one token")),
         }
-    }
-}
-
-/// With several, a proxy in front of us may have read another.
-fn only<'a>(mut values: impl Iterator<Item = &'a [u8]>) -> Result<Option<&'a [u8]>, VerifyError> {
-    match (values.next(), values.next()) {
-        (value, None) => Ok(value),
-        _ => Err(invalid(
-            "the request has the token's header or cookie several times",
-        )),
     }
 }
 

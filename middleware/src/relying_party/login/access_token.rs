@@ -26,12 +26,7 @@ impl AccessToken {
 
     /// The value of the `Authorization` header: `Bearer` or `DPoP`, and the token.
     pub fn authorization(&self) -> String {
-        let scheme = if self.dpop_key.is_some() {
-            "DPoP"
-        } else {
-            "Bearer"
-        };
-        format!("{scheme} {}", self.secret)
+        authorization(&self.secret, self.dpop_key.is_some())
     }
 
     /// The value of the `DPoP` header for one request, or `None` if the token needs none. `nonce`
@@ -56,6 +51,11 @@ impl AccessToken {
         );
         proof.await.map(Some)
     }
+}
+
+pub(super) fn authorization(token: &str, is_bound: bool) -> String {
+    let scheme = if is_bound { "DPoP" } else { "Bearer" };
+    format!("{scheme} {token}")
 }
 
 impl fmt::Debug for AccessToken {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::access_token::AccessToken;
 use super::authorization::Pending;
-use super::back_channel::{Calls, dpop_key};
+use super::back_channel::Calls;
 use super::failure::Failure;
 use super::{Client, Flow, Registration, messages};
 use crate::code_flow::Tokens;
@@ -66,8 +66,7 @@ impl Flow {
         pending: &Pending,
         code: &str,
     ) -> Result<Authentication, Failure> {
-        let key = dpop_key(pending.dpop_key.as_deref())?;
-        let calls = Calls::new(client, metadata, self.verifier.clock(), key);
+        let calls = self.calls(client, metadata, pending.dpop_key.as_deref())?;
         let tokens = match self.redeemed_before(pending, code).await? {
             Some(tokens) => tokens,
             None => calls.redeem(code, &pending.code_verifier).await?,

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use http::{HeaderMap, Response};
 use serde::{Deserialize, Serialize};
 
-use super::back_channel::{Calls, browser_endpoint, dpop_key};
+use super::back_channel::browser_endpoint;
 use super::failure::Failure;
 use super::{Client, Flow, Registration, browser, compatibility};
 use crate::ConfigError;
@@ -107,9 +107,8 @@ impl Flow {
                 .await;
         }
         let state = secret::random();
-        let known_browser = self.cookies.browser(request).next();
         let pending = Pending {
-            browser: known_browser.map_or_else(secret::random, str::to_owned),
+            browser: self.cookies.secret_for(request),
             issuer: registration.client.issuer.clone(),
             nonce: secret::random(),
             code_verifier: secret::random(),
@@ -158,8 +157,8 @@ impl Flow {
                 registration.client.issuer
             ))));
         }
-        let key = dpop_key(pending.dpop_key.as_deref())?;
-        if let Some(key) = &key {
+        let calls = self.calls(client, &metadata, pending.dpop_key.as_deref())?;
+        if let Some(key) = &calls.dpop_key {
             parameters.set("dpop_jkt", key.public_key().thumbprint());
         }
         let pushes =
@@ -184,9 +183,7 @@ impl Flow {
             parameters = outside.with("request", object);
         }
         if pushes {
-            parameters = Calls::new(client, &metadata, self.verifier.clock(), key)
-                .push(parameters)
-                .await?;
+            parameters = calls.push(parameters).await?;
         }
         Ok(browser::with_params(&endpoint, &parameters))
     }

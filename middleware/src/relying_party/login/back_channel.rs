@@ -5,9 +5,10 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use async_trait::async_trait;
 use bytes::Bytes;
 use http::header::{ACCEPT, AUTHORIZATION};
-use http::{HeaderValue, Request, Response};
+use http::{Request, Response};
 use url::Url;
 
+use super::access_token::authorization;
 use super::failure::Failure;
 use super::{Client, Flow};
 use crate::code_flow::{self, BackChannel, CallError, Issued, Tokens, Transport};
@@ -23,7 +24,7 @@ pub(super) struct Calls<'a> {
     credentials: code_flow::Client,
     metadata: &'a Metadata,
     clock: &'a dyn Clock,
-    dpop_key: Option<SigningKey>,
+    pub(super) dpop_key: Option<SigningKey>,
     /// The nonce that an endpoint last gave this login. Other logins overwrite the shared one.
     own_nonce: Mutex<Option<(Url, String)>>,
 }
@@ -34,26 +35,27 @@ impl Flow {
         let metadata = self.verifier.metadata(issuer).await;
         metadata.map_err(|cause| Failure::Unverified("discovery document", cause))
     }
-}
 
-impl<'a> Calls<'a> {
-    pub(super) fn new(
+    /// `dpop_key` is the private JWK that the login has stored.
+    pub(super) fn calls<'a>(
+        &'a self,
         client: &'a Client,
         metadata: &'a Metadata,
-        clock: &'a dyn Clock,
-        dpop_key: Option<SigningKey>,
-    ) -> Self {
-        let credentials = client.registration.authenticating_client();
-        Self {
+        dpop_key: Option<&str>,
+    ) -> Result<Calls<'a>, Failure> {
+        let dpop_key = dpop_key.map(SigningKey::from_jwk).transpose();
+        Ok(Calls {
             client,
-            credentials,
+            credentials: client.registration.authenticating_client(),
             metadata,
-            clock,
-            dpop_key,
+            clock: self.verifier.clock(),
+            dpop_key: dpop_key.map_err(|cause| CallError::uncallable("token", cause))?,
             own_nonce: Mutex::default(),
-        }
+        })
     }
+}
 
+impl Calls<'_> {
     /// Pushes an authorization request (RFC 9126) and returns the parameters that stand for it.
     pub(super) async fn push(&self, parameters: Params) -> Result<Params, Failure> {
         let usual = &self.metadata.pushed_authorization_request_endpoint;
@@ -89,14 +91,8 @@ impl<'a> Calls<'a> {
     /// The UserInfo answer, not yet verified.
     pub(super) async fn userinfo(&self, access_token: &str) -> Result<Response<Bytes>, Failure> {
         let endpoint = self.endpoint("userinfo_endpoint", &self.metadata.userinfo_endpoint)?;
-        let scheme = if self.dpop_key.is_some() {
-            "DPoP"
-        } else {
-            "Bearer"
-        };
         let request = || async {
-            let mut credentials = HeaderValue::try_from(format!("{scheme} {access_token}"))?;
-            credentials.set_sensitive(true);
+            let credentials = web::sensitive(authorization(access_token, self.dpop_key.is_some()))?;
             Ok(Request::get(&endpoint)
                 .header(AUTHORIZATION, credentials)
                 .header(ACCEPT, "application/json, application/jwt")
@@ -172,12 +168,6 @@ impl Transport for Calls<'_> {
     }
 }
 
-/// Reads the key that a login has stored.
-pub(super) fn dpop_key(private_jwk: Option<&str>) -> Result<Option<SigningKey>, Failure> {
-    let key = private_jwk.map(SigningKey::from_jwk).transpose();
-    Ok(key.map_err(|cause| CallError::uncallable("token", cause))?)
-}
-
 /// A version 4 UUID, which ConnectID demands of each call.
 fn interaction_id() -> String {
     let [a, b, c, d, e, f, g, h] = [(); 8].map(|()| u16::from_be_bytes(secret::random_bytes()));
@@ -187,10 +177,7 @@ fn interaction_id() -> String {
 
 /// An endpoint to which the browser is sent. The fetcher never sees it, so it is checked here.
 pub(super) fn browser_endpoint(name: &str, endpoint: Option<&str>) -> Result<String, Failure> {
-    let is_safe = |url: &Url| {
-        let is_local = url.scheme() == "http" && web::is_loopback(url);
-        (url.scheme() == "https" || is_local) && url.fragment().is_none()
-    };
+    let is_safe = |url: &Url| web::is_secure(url) && url.fragment().is_none();
     let url = Url::parse(listed(name, endpoint)?).ok().filter(is_safe);
     let unsafe_url = || format!("the provider's {name} is not an https URL without a fragment");
     url.map(String::from)

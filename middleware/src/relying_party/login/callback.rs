@@ -12,10 +12,9 @@ use super::page::Link;
 use super::{Client, Flow};
 use crate::adapter::Read;
 use crate::code_flow::{read_code, refusal};
-use crate::jose::secret;
 use crate::relying_party::tenants::tenant_in;
 use crate::relying_party::{ErrorKind, VerifyError};
-use crate::web::{Params, response};
+use crate::web::Params;
 
 impl Flow {
     /// A client whose answers may come to this path by POST. A wallet comes first.
@@ -55,9 +54,7 @@ impl Flow {
                 }
                 _ => (query, false),
             };
-        let home = |failure: Failure| {
-            failure.offering(vec![Link::new("Start again", format!("{}/", self.origin))])
-        };
+        let home = |failure| self.start_again(failure);
         let answer = self
             .read_answer(path, parameters, was_posted)
             .await
@@ -67,23 +64,28 @@ impl Flow {
             .await
             .map_err(home)?;
         let outcome = async {
-            let authentication = self.finish_login(path, &answer, &pending).await?;
-            self.welcome(head, &pending, authentication).await
+            let login = self.finish_login(path, &answer, &pending).await?;
+            self.welcome(&head.headers, login, &pending.asked, &pending.return_to)
+                .await
         };
         (outcome.await).map_err(|failure| failure.offering(self.ways_to_log_in(&pending.return_to)))
+    }
+
+    /// For a failure that leaves no login to go back to.
+    pub(super) fn start_again(&self, failure: Failure) -> Refusal {
+        failure.offering(vec![Link::new("Start again", format!("{}/", self.origin))])
     }
 
     /// The login that `state` names, once, and only to the browser that began it.
     async fn take_pending(&self, request: &HeaderMap, answer: &Params) -> Result<Pending, Failure> {
         let state = answer.get("state");
         let state = state.ok_or(Failure::InvalidCallback("has no state"))?;
-        let secrets = || self.cookies.browser(request);
-        if secrets().next().is_none() {
+        if self.cookies.browser(request).next().is_none() {
             return Err(Failure::MissingCookie);
         }
         // Looked at before it is taken, so that a stranger who learns the state cannot spend it.
         let pending: Pending = self.store.get(state).await?.ok_or(Failure::UnknownState)?;
-        if !secrets().any(|sent| secret::equal(sent, &pending.browser)) {
+        if !self.cookies.has_secret(request, &pending.browser) {
             return Err(Failure::UnknownState);
         }
         (self.store.take_tentatively(state).await?).ok_or(Failure::UnknownState)
@@ -136,20 +138,5 @@ impl Flow {
             ));
         }
         self.authenticate(client, &metadata, pending, code).await
-    }
-
-    /// Opens the session, and returns to the page that was first asked for.
-    async fn welcome(
-        &self,
-        head: &Parts,
-        pending: &Pending,
-        authentication: Authentication,
-    ) -> Result<Response<Bytes>, Failure> {
-        let mut response = response::redirect(&pending.return_to);
-        let cookies = response.headers_mut();
-        self.open_session(&head.headers, &pending.asked, authentication, cookies)
-            .await?;
-        tracing::info!(issuer = pending.issuer, "a login succeeded");
-        Ok(response)
     }
 }

@@ -43,6 +43,16 @@ impl Cookies {
         ours.map(|(_, value)| value)
     }
 
+    /// The secret for a login that begins: the one that the browser has, or else a new one.
+    pub(super) fn secret_for(&self, request: &HeaderMap) -> String {
+        let known = self.browser(request).next();
+        known.map_or_else(secret::random, str::to_owned)
+    }
+
+    pub(super) fn has_secret(&self, request: &HeaderMap, expected: &str) -> bool {
+        (self.browser(request)).any(|sent| secret::equal(sent, expected))
+    }
+
     /// The name follows from the value, so tabs that start at the same moment, each with a new
     /// secret, do not overwrite each other's.
     pub(super) fn set_browser(&self, response: &mut HeaderMap, value: &str, lifetime: Duration) {

@@ -69,11 +69,7 @@ async fn verify(
         if issuer.listed_id() != registration.issuer() {
             return Err(ClaimFault::WrongIssuer);
         }
-        let audience = claims.aud.as_ref().ok_or(ClaimFault::Missing("aud"))?;
-        let client_id = registration.client_id();
-        if !audience.contains(client_id) {
-            return Err(ClaimFault::WrongAudience);
-        }
+        claims.check_audience(registration.client_id())?;
         let now = verifier.clock().now();
         let is_recent = |iat: f64| since_epoch(now).as_secs_f64() - iat < UNDATED_LIFETIME_SECONDS;
         if claims.exp.is_none()

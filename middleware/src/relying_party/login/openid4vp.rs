@@ -11,11 +11,9 @@ use super::authentication::Authentication;
 use super::authorization::{PENDING_LIFETIME, Requested};
 use super::failure::{Failure, Refusal};
 use super::guard::Decision;
-use super::page::Link;
 use super::{Client, Flow};
 use crate::ConfigError;
 use crate::adapter::Read;
-use crate::jose::secret;
 use crate::relying_party::Verifier;
 use crate::relying_party::openid4vp::{Accepted, Endpoint, Event, Prompt};
 use crate::relying_party::trust::ANY_WALLET;
@@ -81,9 +79,8 @@ impl Flow {
                 "this route accepts a format that needs claimlayer's feature {feature}"
             ))));
         }
-        let known_browser = self.cookies.browser(request).next();
         let pending = Pending {
-            browser: known_browser.map_or_else(secret::random, str::to_owned),
+            browser: self.cookies.secret_for(request),
             return_to,
             asked: requested.fingerprint.clone(),
         };
@@ -99,8 +96,7 @@ impl Flow {
         head: &Parts,
         body: Option<&Read>,
     ) -> Result<Decision, Refusal> {
-        let secrets = || self.cookies.browser(&head.headers);
-        let began_here = |it: &Pending| secrets().any(|sent| secret::equal(sent, &it.browser));
+        let began_here = |it: &Pending| self.cookies.has_secret(&head.headers, &it.browser);
         Ok(Decision::Answer(
             match endpoint.handle(head, body, began_here).await? {
                 Event::ReadBody(limit) => return Ok(Decision::ReadBody(limit)),
@@ -116,10 +112,7 @@ impl Flow {
                     let ways = self.ways_to_log_in(&pending.return_to);
                     return Err(Failure::NothingPresented.offering(ways));
                 }
-                Event::Lost => {
-                    let home = Link::new("Start again", format!("{}/", self.origin));
-                    return Err(Failure::UnknownState.offering(vec![home]));
-                }
+                Event::Lost => return Err(self.start_again(Failure::UnknownState)),
             },
         ))
     }
@@ -134,9 +127,7 @@ impl Flow {
         let credentials = accepted.into_iter().map(|it| it.credential).collect();
         let identity = (self.verifier.holder_of(&subject, credentials)).map_err(Failure::Wallet)?;
         let login = Authentication::new(ANY_WALLET, &identity, String::new());
-        let mut response = response::redirect(&pending.return_to);
-        (self.open_session(&head.headers, &pending.asked, login, response.headers_mut())).await?;
-        tracing::info!(issuer = ANY_WALLET, "a login succeeded");
-        Ok(response)
+        self.welcome(&head.headers, login, &pending.asked, &pending.return_to)
+            .await
     }
 }

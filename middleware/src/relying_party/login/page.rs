@@ -4,13 +4,8 @@ use askama::Template;
 use bytes::Bytes;
 use http::{HeaderValue, Response, StatusCode};
 
-use crate::web::{Params, response};
-
-/// Without `form-action`, which browsers also apply to the redirect that follows a logout.
-const POLICY: HeaderValue = HeaderValue::from_static(
-    "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; \
-     frame-ancestors 'none'",
-);
+use crate::web::Params;
+use crate::web::response::{self, PAGE_POLICY};
 
 #[derive(Default, Template)]
 #[template(path = "login/page.html")]
@@ -38,7 +33,7 @@ pub(super) struct Form<'a> {
 impl Page<'_> {
     pub(super) fn respond(&self, status: StatusCode) -> Response<Bytes> {
         match self.render() {
-            Ok(html) => response::html(status, html, POLICY),
+            Ok(html) => response::html(status, html, HeaderValue::from_static(PAGE_POLICY)),
             Err(_) => response::empty(StatusCode::INTERNAL_SERVER_ERROR),
         }
     }

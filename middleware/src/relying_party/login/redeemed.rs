@@ -1,5 +1,8 @@
 //! The provider's answer to a code, kept while an outage keeps the login from being finished. The
 //! provider redeems a code once, so a reload of the callback goes on from here.
+//!
+//! Every callback looks here first. Nothing else tells a reload from a first attempt, and a provider
+//! that sees a code twice may revoke its tokens (RFC 6749, section 4.1.2).
 
 use std::time::Duration;
 

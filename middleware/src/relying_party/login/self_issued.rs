@@ -112,8 +112,8 @@ fn fragment_page(client: &Client) -> Response<Bytes> {
         script_nonce,
     };
     let policy = format!(
-        "default-src 'none'; script-src 'nonce-{script_nonce}'; style-src 'unsafe-inline'; \
-         img-src data:; base-uri 'none'; frame-ancestors 'none'"
+        "script-src 'nonce-{script_nonce}'; {}",
+        response::PAGE_POLICY
     );
     match (page.render(), HeaderValue::try_from(policy)) {
         (Ok(html), Ok(policy)) => response::html(StatusCode::OK, html, policy),

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use http::HeaderMap;
+use bytes::Bytes;
+use http::{HeaderMap, Response};
 use serde::{Deserialize, Serialize};
 
 use super::Flow;
@@ -12,6 +13,7 @@ use super::failure::Failure;
 use crate::clock::unix_seconds;
 use crate::jose::secret;
 use crate::store::{Item, Pool, StoreError};
+use crate::web::response;
 
 const MAX_LOGINS: usize = 8;
 /// Time for a browser to follow one redirect.
@@ -115,16 +117,18 @@ impl Flow {
         Ok(current)
     }
 
-    /// Saves a login under a new session id, so that an id known beforehand is worth nothing.
+    /// Saves a login under a new session id, so that an id known beforehand is worth nothing, and
+    /// sends the browser to the page that it first asked for.
     ///
     /// The provider has redeemed its code by now, so an outage of the store must not fail this.
-    pub(super) async fn open_session(
+    pub(super) async fn welcome(
         &self,
         request: &HeaderMap,
-        asked: &str,
         authentication: Authentication,
-        response: &mut HeaderMap,
-    ) -> Result<(), StoreError> {
+        asked: &str,
+        return_to: &str,
+    ) -> Result<Response<Bytes>, Failure> {
+        let issuer = authentication.issuer.clone();
         let (id, lifetime) = (secret::random(), self.session_lifetime);
         let mut session = self.session(request).await.unwrap_or_else(|cause| {
             tracing::warn!(%cause, "a new session lacks the browser's earlier logins");
@@ -143,8 +147,10 @@ impl Flow {
         if let Some(earlier) = self.cookies.session(request) {
             self.store.discard::<Session>(earlier).await?;
         }
-        self.cookies.set_session(response, &id, lifetime);
-        Ok(())
+        tracing::info!(issuer, "a login succeeded");
+        let mut response = response::redirect(return_to);
+        (self.cookies).set_session(response.headers_mut(), &id, lifetime);
+        Ok(response)
     }
 
     pub(super) async fn end_session(&self, request: &HeaderMap) -> Result<(), StoreError> {

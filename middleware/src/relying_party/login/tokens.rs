@@ -15,7 +15,6 @@ use tracing::instrument::WithSubscriber;
 
 use super::Flow;
 use super::access_token::AccessToken;
-use super::back_channel::{Calls, dpop_key};
 use super::failure::Failure;
 use crate::clock::unix_seconds;
 use crate::code_flow::Issued;
@@ -153,8 +152,7 @@ impl Flow {
             };
             // The claim may have come free just now, by the failure that this request is to share.
             wait.check()?;
-            let key = dpop_key(old.dpop_key.as_deref())?;
-            let calls = Calls::new(client, &metadata, self.verifier.clock(), key);
+            let calls = self.calls(client, &metadata, old.dpop_key.as_deref())?;
             let Some(issued) = calls
                 .refresh(old.refresh_token.as_deref().unwrap_or_default())
                 .await?

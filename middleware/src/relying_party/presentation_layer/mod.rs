@@ -105,8 +105,7 @@ impl PresentationBuilder {
 
     /// Checks the audience, the types and the nonces' lifetime.
     pub fn build(self) -> Result<PresentationLayer, ConfigError> {
-        let quotable = |c: u8| c.is_ascii_graphic() && c != b'"' && c != b'\\';
-        let fault = if self.audience.is_empty() || !self.audience.bytes().all(quotable) {
+        let fault = if !web::is_quotable_word(&self.audience) {
             "audience must be ASCII with no space, quote or backslash, such as a URL"
         } else if self.types.as_ref().is_some_and(Vec::is_empty) {
             "credential_types() must name a type"

@@ -261,7 +261,7 @@ impl Registration {
             "has an empty client id".to_owned()
         } else if self.client.auth.has_empty_secret() {
             "has an empty client secret; a public client sets none".to_owned()
-        } else if let Some(scope) = self.scopes.iter().find(|scope| !is_scope(scope)) {
+        } else if let Some(scope) = self.scopes.iter().find(|it| !web::is_quotable_word(it)) {
             format!("has the scope {scope:?}; give each scope as one word of its own")
         } else if let Some(name) = names.find(|name| self.reserves(name)) {
             format!("sets the parameter {name}, which is reserved for the login layer; remove it")
@@ -303,12 +303,6 @@ impl Registration {
             || self.keeps_tokens
             || self.logout_token_path.is_some()
     }
-}
-
-/// RFC 6749, section 3.3.
-fn is_scope(text: &str) -> bool {
-    let fits = |byte: u8| byte.is_ascii_graphic() && byte != b'"' && byte != b'\\';
-    !text.is_empty() && text.bytes().all(fits)
 }
 
 impl fmt::Debug for Registration {

@@ -111,14 +111,18 @@ impl<T> Verified<T> {
 pub(super) fn first_fitting<T: DeserializeOwned>(
     all: &[VerifiedElement],
 ) -> Result<Option<Verified<T>>, VerifyError> {
-    let mut outcome = Ok(None);
-    for element in all {
-        match element.claims_as() {
-            Ok(claims) => return Ok(Some(Verified::new(claims, element.clone(), Vec::new()))),
-            Err(error) => outcome = outcome.and(Err(unexpected::<T>(error))),
-        }
-    }
-    outcome
+    first_read(all.iter().map(|element| {
+        let claims = element.claims_as().map_err(unexpected::<T>)?;
+        Ok(Verified::new(claims, element.clone(), Vec::new()))
+    }))
+}
+
+/// The first success, or `None` if there is nothing to read. If all fail, the error is the first.
+fn first_read<T>(
+    mut readings: impl Iterator<Item = Result<T, VerifyError>>,
+) -> Result<Option<T>, VerifyError> {
+    let first = readings.next().transpose();
+    first.or_else(|error| readings.find_map(Result::ok).map(Some).ok_or(error))
 }
 
 /// Of serde's messages, only the one for a missing field is sure to quote no value.

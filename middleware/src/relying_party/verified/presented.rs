@@ -2,7 +2,7 @@ use std::fmt;
 
 use serde::de::DeserializeOwned;
 
-use super::Credential;
+use super::{Credential, first_read};
 use crate::relying_party::VerifyError;
 
 /// The claims of one presented credential, read into `T`.
@@ -35,17 +35,10 @@ impl<T: DeserializeOwned> Presented<T> {
     pub(crate) fn first_fitting<'a>(
         credentials: impl Iterator<Item = &'a Credential>,
     ) -> Result<Option<Self>, VerifyError> {
-        let mut first_error = None;
-        for credential in credentials {
-            match credential.claims() {
-                Ok(claims) => {
-                    let credential = credential.clone();
-                    return Ok(Some(Self { claims, credential }));
-                }
-                Err(error) => first_error = first_error.or(Some(error)),
-            }
-        }
-        first_error.map_or(Ok(None), Err)
+        first_read(credentials.map(|credential| {
+            let (claims, credential) = (credential.claims()?, credential.clone());
+            Ok(Self { claims, credential })
+        }))
     }
 }
 

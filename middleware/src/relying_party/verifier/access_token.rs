@@ -1,12 +1,10 @@
 //! Access tokens at a resource server, as JWTs (RFC 9068, section 4).
 
 use std::fmt;
-use std::time::SystemTime;
 
 use super::Verifier;
 use super::kind::Kind;
-use super::signed::{Demand, Signed};
-use crate::jose::ClaimFault;
+use super::signed::Demand;
 use crate::relying_party::{Identity, Requirements, VerifyError};
 
 /// What one access token must be good for.
@@ -49,33 +47,12 @@ impl Verifier {
         let signed = self.signed(token, Kind::AccessToken).await?;
         signed.binding.check(options.jkt)?;
         let now = self.0.clock.now();
-        let audience = self.check_access(&signed, options.audience, now)?;
+        // `azp` names the client here, so it is not compared.
+        let audience = (signed.identity.trusted_issuer())
+            .for_audience(options.audience, |audience| {
+                (signed.registered.check_token(audience, now, self.0.leeway)).map(drop)
+            })?;
         (self.complete(&signed, audience, options.demand, now)).await
-    }
-
-    /// Returns the audience that it is for. `azp` names the client here, so it is not compared.
-    fn check_access<'a>(
-        &self,
-        signed: &'a Signed,
-        audience: Option<&'a str>,
-        now: SystemTime,
-    ) -> Result<&'a str, VerifyError> {
-        let claims = &signed.registered;
-        signed
-            .identity
-            .trusted_issuer()
-            .for_audience(audience, |audience| {
-                let named = claims.aud.as_ref().ok_or(ClaimFault::Missing("aud"))?;
-                if !named.contains(audience) {
-                    return Err(ClaimFault::WrongAudience);
-                }
-                claims.exp.ok_or(ClaimFault::Missing("exp"))?;
-                claims.check_times(now, self.0.leeway)?;
-                match signed.identity.subject() {
-                    "" => Err(ClaimFault::Missing("sub")),
-                    _ => Ok(()),
-                }
-            })
     }
 }
 

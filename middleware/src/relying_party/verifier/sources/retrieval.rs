@@ -4,13 +4,14 @@ use std::borrow::Cow;
 
 use bytes::Bytes;
 use http::header::{ACCEPT, AUTHORIZATION};
-use http::{HeaderValue, Request, Response, StatusCode};
+use http::{Request, Response};
 use serde_json::Value;
 use url::Url;
 
 use super::index::{Location, Reference};
 use crate::fetch::{FetchError, without_bom};
 use crate::relying_party::{ErrorKind, Verifier, VerifyError};
+use crate::web;
 
 const SOURCE_TYPES: &str = "application/jwt, application/ld+json, application/json, */*;q=0.1";
 
@@ -45,19 +46,14 @@ impl Verifier {
             let message = "its address is not a URL, or its access_token cannot be sent";
             VerifyError::new(ErrorKind::Malformed, message)
         })?;
-        let answer = self.fetcher().send(request).await.map_err(failed)?;
-        match answer.status() {
-            StatusCode::OK => Ok(answer),
-            other => Err(failed(FetchError::Status(other.as_u16()))),
-        }
+        self.fetcher().document(request).await.map_err(failed)
     }
 }
 
 fn request(url: &str, access_token: Option<&str>, accept: &str) -> Option<Request<Bytes>> {
     let mut request = Request::get(Url::parse(url).ok()?.as_str()).header(ACCEPT, accept);
     if let Some(token) = access_token.filter(|token| !token.is_empty()) {
-        let mut bearer = HeaderValue::try_from(format!("Bearer {token}")).ok()?;
-        bearer.set_sensitive(true);
+        let bearer = web::sensitive(format!("Bearer {token}")).ok()?;
         request = request.header(AUTHORIZATION, bearer);
     }
     request.body(Bytes::new()).ok()
