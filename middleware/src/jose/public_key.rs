@@ -106,7 +106,7 @@ impl PublicKey {
             .as_deref()
             .map(str::parse::<Algorithm>)
             .transpose()?;
-        let (material, mut verifiers) = match jwk.kty.as_str() {
+        let (mut material, mut verifiers) = match jwk.kty.as_str() {
             "RSA" => rsa(&jwk)?,
             "EC" => elliptic(&jwk)?,
             "OKP" => edwards(&jwk)?,
@@ -116,6 +116,7 @@ impl PublicKey {
         if verifiers.is_empty() {
             return Err(KeyError::new("the key's alg does not fit its type"));
         }
+        material.kty = jwk.kty;
         let thumbprint = secret::sha256(json::to_string(&material));
         let jwk = Jwk {
             kid: jwk.kid,
@@ -169,7 +170,7 @@ impl Jwk {
     }
 }
 
-/// The members that make up the key, spelled canonically, and its verifiers.
+/// The members beside `kty` that make up the key, spelled canonically, and its verifiers.
 type Parsed = (Jwk, Vec<(Algorithm, ParsedPublicKey)>);
 
 fn rsa(jwk: &Jwk) -> Result<Parsed, KeyError> {
@@ -193,19 +194,12 @@ fn rsa(jwk: &Jwk) -> Result<Parsed, KeyError> {
     .into_iter()
     .map(|(alg, params)| Ok((alg, key.to_parsed_public_key(params).map_err(invalid)?)))
     .collect::<Result<_, KeyError>>()?;
-    let (n, e) = (
-        Some(base64url::encode(key.n)),
-        Some(base64url::encode(key.e)),
-    );
-    Ok((
-        Jwk {
-            kty: jwk.kty.clone(),
-            n,
-            e,
-            ..Jwk::default()
-        },
-        verifiers,
-    ))
+    let material = Jwk {
+        n: Some(base64url::encode(key.n)),
+        e: Some(base64url::encode(key.e)),
+        ..Jwk::default()
+    };
+    Ok((material, verifiers))
 }
 
 fn elliptic(jwk: &Jwk) -> Result<Parsed, KeyError> {
@@ -225,17 +219,13 @@ fn elliptic(jwk: &Jwk) -> Result<Parsed, KeyError> {
         sized(&member(&jwk.y, "y")?, size)?,
     );
     let key = ParsedPublicKey::new(params, [&[4][..], &x, &y].concat()).map_err(invalid)?;
-    let (x, y) = (Some(base64url::encode(x)), Some(base64url::encode(y)));
-    Ok((
-        Jwk {
-            kty: jwk.kty.clone(),
-            crv: jwk.crv.clone(),
-            x,
-            y,
-            ..Jwk::default()
-        },
-        vec![(alg, key)],
-    ))
+    let material = Jwk {
+        crv: jwk.crv.clone(),
+        x: Some(base64url::encode(x)),
+        y: Some(base64url::encode(y)),
+        ..Jwk::default()
+    };
+    Ok((material, vec![(alg, key)]))
 }
 
 fn edwards(jwk: &Jwk) -> Result<Parsed, KeyError> {
@@ -246,16 +236,12 @@ fn edwards(jwk: &Jwk) -> Result<Parsed, KeyError> {
         ));
     }
     let key = ParsedPublicKey::new(&lc::ED25519, &x).map_err(invalid)?;
-    let x = Some(base64url::encode(x));
-    Ok((
-        Jwk {
-            kty: jwk.kty.clone(),
-            crv: jwk.crv.clone(),
-            x,
-            ..Jwk::default()
-        },
-        vec![(Algorithm::EdDSA, key)],
-    ))
+    let material = Jwk {
+        crv: jwk.crv.clone(),
+        x: Some(base64url::encode(x)),
+        ..Jwk::default()
+    };
+    Ok((material, vec![(Algorithm::EdDSA, key)]))
 }
 
 fn member(value: &Option<String>, name: &str) -> Result<Vec<u8>, KeyError> {

@@ -26,7 +26,7 @@ pub(super) const PENDING_LIFETIME: Duration = Duration::from_mins(30);
 
 /// What a route's requirements add to an authorization request.
 pub(super) struct Requested {
-    pub(super) parameters: Params,
+    parameters: Params,
     userinfo: bool,
     names_credentials: bool,
     sought: Vec<VerifiedClaimsRequest>,
@@ -79,6 +79,11 @@ impl Requested {
             query: Query::new(needs),
             parameters,
         }
+    }
+
+    /// The route's parameters, and then the registration's own.
+    pub(super) fn added<'a>(&'a self, to: &'a Client) -> impl Iterator<Item = (&'a str, &'a str)> {
+        (self.parameters.iter()).chain(to.registration.parameters.iter())
     }
 
     /// A wallet that speaks OpenID4VP can be asked only for credentials.
@@ -198,11 +203,7 @@ fn parameters(client: &Client, requested: &Requested, pending: &Pending, state: 
         code_verifier: &pending.code_verifier,
     };
     let ours = attempt.parameters(&registration.client, &registration.scopes.join(" "));
-    let added = requested
-        .parameters
-        .iter()
-        .chain(registration.parameters.iter());
-    let mut parameters: Params = ours.iter().chain(added).collect();
+    let mut parameters: Params = ours.iter().chain(requested.added(client)).collect();
     if let Some(mode) = registration.response_mode() {
         parameters.set("response_mode", mode);
     }

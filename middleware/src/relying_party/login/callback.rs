@@ -19,11 +19,8 @@ use crate::web::Params;
 impl Flow {
     /// A client whose answers may come to this path by POST. A wallet comes first.
     pub(super) fn posting_client(&self, path: &str) -> Option<&Client> {
-        let by_form = || {
-            self.clients_at(path)
-                .find(|it| it.registration.posts_answer)
-        };
-        self.wallet_at(path).or_else(by_form)
+        let wallet = (self.clients_at(path)).find(|it| it.registration.is_self_issued());
+        wallet.or_else(|| (self.clients_at(path)).find(|it| it.registration.posts_answer))
     }
 
     /// `body` is there for a POST that a client expects.

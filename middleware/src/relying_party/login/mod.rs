@@ -156,10 +156,9 @@ impl Flow {
 
     /// Whether another provider's codes arrive at this client's redirect URI too.
     fn shares_callback(&self, client: &Client) -> bool {
-        let same = |other: &&Client| {
-            other.callback.path() == client.callback.path() && !other.registration.is_self_issued()
-        };
-        self.clients.iter().filter(same).count() > 1
+        let at_path = self.clients_at(client.callback.path());
+        let with_codes = at_path.filter(|it| !it.registration.is_self_issued());
+        with_codes.count() > 1
     }
 }
 

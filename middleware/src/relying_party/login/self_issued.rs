@@ -54,19 +54,8 @@ impl Client {
             )
         });
         let metadata = metadata.as_deref().map(|uri| ("registration_uri", uri));
-        let added = requested
-            .parameters
-            .iter()
-            .chain(registration.parameters.iter());
-        browser::with_params(
-            "openid://",
-            &ours
-                .into_iter()
-                .chain(mode)
-                .chain(metadata)
-                .chain(added)
-                .collect(),
-        )
+        let all = ours.into_iter().chain(mode).chain(metadata);
+        browser::with_params("openid://", &all.chain(requested.added(self)).collect())
     }
 
     /// What the redirect URI shows when no answer has come: the metadata, or a page that looks in
@@ -82,11 +71,6 @@ impl Client {
 }
 
 impl Flow {
-    pub(super) fn wallet_at(&self, path: &str) -> Option<&Client> {
-        self.clients_at(path)
-            .find(|it| it.registration.is_self_issued())
-    }
-
     pub(super) async fn authenticate_wallet(
         &self,
         client: &Client,
