@@ -2,11 +2,46 @@
 
 use serde_json::Value;
 
+use super::dcql::{Meta, Path, Segment};
 use super::draft::HOLDER_MEMBERS;
+use super::format::Model;
 use super::members::Members;
 use super::{Fault, Format, Unverified, did};
 
 pub(crate) const CONTEXT_V1: &str = "https://www.w3.org/2018/credentials/v1";
+
+/// The `Model` of both formats: types are in `type`, and claims in `credentialSubject`.
+pub(super) struct W3c;
+
+impl Model for W3c {
+    fn meta(&self, type_name: String) -> Meta {
+        Meta {
+            type_values: Some(vec![vec![type_name]]),
+            ..Meta::default()
+        }
+    }
+
+    fn is_asked_for(&self, meta: &Meta, has: &dyn Fn(&String) -> bool) -> bool {
+        // A JWT's types are not expanded, and every credential has this one.
+        let has = |name: &String| {
+            has(name) || name == "https://www.w3.org/2018/credentials#VerifiableCredential"
+        };
+        (meta.type_values.iter().flatten()).any(|types| !types.is_empty() && types.iter().all(has))
+    }
+
+    fn paths(&self, _: &str, claim: &str) -> Vec<Vec<Path>> {
+        vec![vec![vec!["credentialSubject".into(), claim.into()]]]
+    }
+
+    fn own_path(&self, _: &str, path: &[Segment]) -> Path {
+        let within = path.strip_prefix(&["credentialSubject".into()]);
+        within.unwrap_or_default().to_vec()
+    }
+
+    fn compares_text(&self) -> bool {
+        true
+    }
+}
 
 /// Reads a credential. `issuer` is left empty if it names none, as inside a JWT. The caller
 /// adds its [`Conditions`](super::Conditions).

@@ -1,7 +1,7 @@
 //! The Digital Credentials Query Language (OpenID4VP 1.0, sections 6 and 7), as it is sent.
 
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 /// The value of `dcql_query`.
 #[derive(Clone, Serialize, Deserialize)]
@@ -51,7 +51,7 @@ pub(crate) struct TrustedAuthorities {
 pub(crate) struct ClaimQuery {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) id: Option<String>,
-    pub(crate) path: Vec<Segment>,
+    pub(crate) path: Path,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) values: Option<Vec<Value>>,
 }
@@ -65,6 +65,9 @@ pub(crate) struct CredentialSet {
     pub(crate) required: Option<bool>,
 }
 
+/// A claims path pointer.
+pub(crate) type Path = Vec<Segment>;
+
 /// One step of a claims path pointer.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "Value", into = "Value")]
@@ -72,6 +75,36 @@ pub(crate) enum Segment {
     Member(String),
     Index(usize),
     EachElement,
+}
+
+impl Meta {
+    /// Every type that it names.
+    pub(crate) fn types(&self) -> impl Iterator<Item = &String> {
+        // It is taken apart so that a new member cannot be missed here.
+        let Self {
+            vct_values,
+            doctype_value,
+            type_values,
+        } = self;
+        let w3c = type_values.iter().flatten().flatten();
+        vct_values.iter().flatten().chain(doctype_value).chain(w3c)
+    }
+}
+
+/// The values that a claims path pointer selects (section 7.1.1).
+pub(crate) fn select<'v>(claims: &'v Map<String, Value>, path: &[Segment]) -> Vec<&'v Value> {
+    let [Segment::Member(name), rest @ ..] = path else {
+        return Vec::new();
+    };
+    rest.iter()
+        .fold(Vec::from_iter(claims.get(name)), |selected, segment| {
+            let step = |value: &'v Value| match segment {
+                Segment::Member(name) => Vec::from_iter(value.get(name)),
+                Segment::Index(index) => Vec::from_iter(value.get(index)),
+                Segment::EachElement => value.as_array().into_iter().flatten().collect(),
+            };
+            selected.into_iter().flat_map(step).collect()
+        })
 }
 
 impl From<&str> for Segment {

@@ -103,6 +103,12 @@ pub(super) fn seconds(time: &str) -> Option<f64> {
     Some(time.ok()?.as_duration().as_secs_f64())
 }
 
+pub(crate) fn one_or_many(value: &Value) -> &[Value] {
+    value
+        .as_array()
+        .map_or(std::slice::from_ref(value), Vec::as_slice)
+}
+
 fn into_text(value: Value) -> Option<String> {
     match value {
         Value::String(text) => Some(text),

@@ -13,7 +13,7 @@
 
 mod conditions;
 pub(crate) mod data_model;
-#[cfg(feature = "openid4vp")]
+#[cfg_attr(not(all(feature = "openid4vp", feature = "wallet")), allow(dead_code))]
 pub(crate) mod dcql;
 pub mod did;
 mod draft;

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::members::{Members, required};
+use super::members::{Members, one_or_many, required};
 use super::{Conditions, Fault, data_model};
 
 /// What a presentation says. Reading it checks no signature.
@@ -44,12 +44,7 @@ pub(super) const NOT_A_PRESENTATION: Fault =
     Fault::WrongKind("expected a presentation, but it is another kind of token");
 
 fn is_envelope(types: &Value) -> bool {
-    let types = types
-        .as_array()
-        .map_or(std::slice::from_ref(types), Vec::as_slice);
-    types
-        .iter()
-        .any(|name| name == "EnvelopedVerifiableCredential")
+    (one_or_many(types).iter()).any(|name| name == "EnvelopedVerifiableCredential")
 }
 
 fn embedded(credential: Value) -> Result<String, Fault> {

@@ -67,7 +67,6 @@ impl Dialect {
     }
 
     /// Whether it is older than draft 13, and so extends OpenID Connect rather than OAuth.
-    #[cfg(feature = "wallet")]
     pub(crate) fn is_early(self) -> bool {
         matches!(self, Self::Ebsi | Self::Draft11)
     }

@@ -102,7 +102,8 @@ impl Configuration {
             let found = places.find_map(|place| names.iter().find_map(|name| place.get(name)));
             found.cloned().unwrap_or_default()
         };
-        let types = texts(&find(&["vct", "doctype", "type", "types"]));
+        let members = Vec::from_iter(Format::type_members().chain(["type", "types"]));
+        let types = texts(&find(&members));
         let id = id.or(types.last().map(String::as_str)).unwrap_or_default();
         let proofs = &entry["proof_types_supported"]["jwt"];
         let read = Self {

@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::configuration::Configuration;
-use super::{Authorization, ErrorKind, HeldCredential, Offer, Wallet, WalletError, held, proof};
-use crate::credential::format::{Profile, Securing};
+use super::{Authorization, ErrorKind, HeldCredential, Offer, Wallet, WalletError, proof};
+use crate::credential::format::text_of;
 use crate::credential::{Format, did};
 use crate::jose::{Header, secret};
 use crate::json::Object;
@@ -61,11 +61,7 @@ impl Wallet {
                 Err(_) => {}
             }
         }
-        let Profile {
-            credential_provider_name: name,
-            securing,
-            ..
-        } = *format.profile();
+        let name = format.profile().credential_provider_name;
         let lists = |list: &[String], name| list.iter().any(|it| it.trim_end_matches(':') == name);
         let server = &issuer.server;
         if !server.credential_supported || !lists(&server.credential_formats_supported, name) {
@@ -75,8 +71,7 @@ impl Wallet {
         let (mut login, params) = self.begin(&issuer)?;
         let client_id = &self.registration()?.id;
         let claims = Map::from_iter(claims.iter().map(|name| ((*name).to_owned(), Value::Null)));
-        let wants_did =
-            securing == Securing::DataIntegrity && lists(&server.did_methods_supported, "did:key");
+        let wants_did = format.is_json_ld() && lists(&server.did_methods_supported, "did:key");
         let mut request = json!({
             "iss": client_id,
             "aud": server.issuer,
@@ -123,7 +118,7 @@ impl Wallet {
             None => {
                 let reply = self.exchange_code(login, callback).await?;
                 let credential: Object = reply.body.get("credential").unwrap_or_default();
-                let data = credential.get("data").map(held::text_of);
+                let data = credential.get("data").map(text_of);
                 data.ok_or_else(|| reply.lacks("credential"))?
             }
         };

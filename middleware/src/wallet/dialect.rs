@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::configuration::Configuration;
-use crate::credential::format::{Model, Securing};
+use crate::credential::format::Securing;
 use crate::credential::protocol::{DETAILS_TYPE, Dialect, PRE_AUTHORIZED_GRANT};
 
 impl Dialect {
@@ -88,10 +88,9 @@ fn draft11(wanted: &Configuration) -> Value {
 }
 
 fn draft13(wanted: &Configuration) -> Value {
-    match wanted.format().map(|format| format.profile().model) {
-        Some(Model::SdJwtVc) => json!({"format": wanted.format, "vct": wanted.types.last()}),
-        Some(Model::Mdoc) => json!({"format": wanted.format, "doctype": wanted.types.last()}),
-        Some(Model::W3c) | None => {
+    match wanted.format().and_then(|it| it.profile().type_member) {
+        Some(member) => json!({"format": wanted.format, member: wanted.types.last()}),
+        None => {
             json!({"format": wanted.format, "credential_definition": definition(wanted, "type")})
         }
     }

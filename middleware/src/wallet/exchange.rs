@@ -11,7 +11,7 @@ use url::Url;
 
 use super::{ErrorKind, Wallet, WalletError};
 use crate::dpop;
-use crate::fetch::FetchError;
+use crate::fetch::{FetchError, without_bom};
 use crate::json::{self, Object};
 use crate::web::{self, Params};
 
@@ -135,8 +135,7 @@ impl Wallet {
         if body.len() > max_bytes {
             return Err(FetchError::TooLarge(max_bytes));
         }
-        json::parse(body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(body))
-            .map_err(|error| FetchError::Invalid(json::describe(&error)))
+        json::parse(without_bom(body)).map_err(|error| FetchError::Invalid(json::describe(&error)))
     }
 }
 

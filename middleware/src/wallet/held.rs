@@ -2,13 +2,12 @@
 
 use std::sync::Arc;
 
-use serde_json::Value;
-use serde_json::value::RawValue;
 use url::Url;
 
 use super::configuration::Configuration;
 use super::{ErrorKind, Wallet, WalletError};
-use crate::credential::format::{Envelope, Presenter, mdoc};
+use crate::credential::format::{Chosen, Envelope, Presenter};
+use crate::credential::members::one_or_many;
 use crate::credential::{Unverified, did};
 use crate::jose::{PublicKey, Signer};
 use crate::relying_party::{self as rp, Challenge, Credential, CredentialOptions};
@@ -59,21 +58,11 @@ impl HeldCredential {
             .collect()
     }
 
-    /// The same credential, written with fewer disclosures.
-    #[cfg(feature = "openid4vp")]
-    pub(super) fn with_text(&self, text: String) -> Self {
-        Self {
-            text: text.into(),
-            ..self.clone()
-        }
-    }
-
     fn has_schema(&self, uri: &str) -> bool {
         let Envelope { jwt, credential } = self.envelope();
-        match credential.unwrap_or(jwt).get("credentialSchema") {
-            Some(Value::Array(schemas)) => schemas.iter().any(|schema| schema["id"] == uri),
-            schema => schema.is_some_and(|schema| schema["id"] == uri),
-        }
+        let members = credential.unwrap_or(jwt);
+        let schemas = members.get("credentialSchema").map(one_or_many);
+        schemas.is_some_and(|all| all.iter().any(|schema| schema["id"] == uri))
     }
 
     fn envelope(&self) -> Envelope {
@@ -116,34 +105,18 @@ impl Wallet {
         claims: &[&str],
         challenge: Challenge<'_>,
     ) -> Result<String, WalletError> {
-        let holder = credential.holder();
-        let presenter = self.presenter(credential, &holder, challenge)?;
-        let codec = credential.content.format.codec();
-        (codec.present(credential.text(), claims, &presenter).await).map_err(WalletError::signing)
+        (self.present_chosen(credential, Chosen::Claims(claims), challenge)).await
     }
 
-    /// A DeviceResponse with these elements of an mdoc, each as `[namespace, identifier]`.
-    #[cfg_attr(not(feature = "openid4vp"), allow(dead_code))]
-    pub(super) async fn present_elements(
+    pub(super) async fn present_chosen(
         &self,
         credential: &HeldCredential,
-        elements: &[[String; 2]],
+        chosen: Chosen<'_>,
         challenge: Challenge<'_>,
     ) -> Result<String, WalletError> {
-        let presenter = self.presenter(credential, "", challenge)?;
-        let chosen = mdoc::Chosen::Elements(elements);
-        (mdoc::present(credential.text(), chosen, &presenter).await).map_err(WalletError::signing)
-    }
-
-    fn presenter<'a>(
-        &'a self,
-        credential: &'a HeldCredential,
-        did: &'a str,
-        challenge: Challenge<'a>,
-    ) -> Result<Presenter<'a>, WalletError> {
         let no_nonce = || ErrorKind::Misconfigured.because("a presentation needs a nonce");
-        Ok(Presenter {
-            did,
+        let presenter = Presenter {
+            did: &credential.holder(),
             key: &*credential.key,
             audience: challenge.audience,
             nonce: challenge.nonce.ok_or_else(no_nonce)?,
@@ -153,7 +126,9 @@ impl Wallet {
             suite: None,
             #[cfg(feature = "json-ld")]
             contexts: self.verifier.contexts(),
-        })
+        };
+        let codec = credential.content.format.codec();
+        (codec.present(credential.text(), chosen, &presenter).await).map_err(WalletError::signing)
     }
 
     /// Checks that an issuer sent what it was asked for.
@@ -220,9 +195,4 @@ fn speaks_for(signer: &str, issuer: &str) -> bool {
         true => Url::parse(issuer).is_ok_and(|url| did::did_web(&url) == signer),
         false => signer == issuer || did::is_did(signer),
     }
-}
-
-/// A credential in an answer is a string, or a JSON-LD document.
-pub(super) fn text_of(value: &RawValue) -> String {
-    serde_json::from_str(value.get()).unwrap_or_else(|_| value.get().to_owned())
 }

@@ -6,7 +6,9 @@ use url::Url;
 
 use super::configuration::Configuration;
 use super::{ErrorKind, Wallet, WalletError};
+use crate::credential::Format;
 use crate::credential::did;
+use crate::credential::members::one_or_many;
 use crate::credential::protocol::Dialect;
 use crate::fetch::FetchError;
 
@@ -206,8 +208,11 @@ fn newest_dialect(metadata: &Value) -> Dialect {
             _ => Dialect::Ebsi,
         };
     };
-    let is_final =
-        |it: &Value| it["credential_metadata"].is_object() || it["format"] == "dc+sd-jwt";
+    let has_final_name = |it: &Value| {
+        let mut profiles = Format::ALL.iter().map(|format| format.profile());
+        profiles.any(|own| own.since == Dialect::V1 && it["format"] == own.name)
+    };
+    let is_final = |it: &Value| it["credential_metadata"].is_object() || has_final_name(it);
     if metadata["nonce_endpoint"].is_string() || listed.values().any(is_final) {
         Dialect::V1
     } else {
@@ -236,8 +241,7 @@ pub(super) fn needed<'a>(url: Option<&'a String>, name: &str) -> Result<&'a str,
 
 /// A string, or the strings of an array.
 pub(super) fn texts(value: &Value) -> Vec<String> {
-    let items = (value.as_array()).map_or(std::slice::from_ref(value), Vec::as_slice);
-    let texts = items.iter().filter_map(Value::as_str);
+    let texts = one_or_many(value).iter().filter_map(Value::as_str);
     texts.map(str::to_owned).collect()
 }
 

@@ -9,7 +9,8 @@ use serde_json::value::RawValue;
 use super::configuration::Configuration;
 use super::exchange::{INTERVAL, Post, Reply};
 use super::issuer::needed;
-use super::{Access, ErrorKind, HeldCredential, Wallet, WalletError, held};
+use super::{Access, ErrorKind, HeldCredential, Wallet, WalletError};
+use crate::credential::format::text_of;
 use crate::json::Object;
 use crate::web::Params;
 
@@ -121,7 +122,7 @@ impl Wallet {
         let entries: Vec<Object> = reply.body.get("credentials").unwrap_or_default();
         let credentials: Vec<_> = (entries.iter().chain([&reply.body]))
             .filter_map(|entry| entry.get::<Option<&RawValue>>("credential").flatten())
-            .map(held::text_of)
+            .map(text_of)
             .collect();
         if credentials.is_empty() {
             let continuation = (reply

@@ -5,9 +5,8 @@ use serde_json::{Value, json};
 
 use super::configuration::Configuration;
 use super::{Access, ErrorKind, Wallet, WalletError};
-use crate::credential::format::Securing;
 use crate::credential::protocol::{Dialect, PROOF_TYPE};
-use crate::credential::{did, signing};
+use crate::credential::{Format, did, signing};
 use crate::jose::{Algorithm, Header, Jws, Signer};
 
 impl Wallet {
@@ -77,8 +76,7 @@ fn holder_did(key: &dyn Signer, wanted: &Configuration) -> Option<String> {
     let key = key.public_key();
     let takes = |method: &str| wanted.bindings.iter().any(|own| own == method);
     // JSON-LD verifiers resolve did:key more often than did:jwk.
-    let securing = wanted.format().map(|format| format.profile().securing);
-    let prefers_did = securing == Some(Securing::DataIntegrity);
+    let prefers_did = wanted.format().is_some_and(Format::is_json_ld);
     if !prefers_did && (takes("jwk") || wanted.bindings.is_empty()) {
         None
     } else if takes("did:key") || takes("did") || wanted.bindings.is_empty() {

@@ -91,22 +91,21 @@ impl Credential {
             ("UserInfoCredential", None | Some(Format::JwtVc)) => CredentialType::userinfo(),
             (_, Some(format)) => CredentialType::new(name, format),
             (_, None) => {
-                return Err(fault(
-                    "format",
-                    &"set dc+sd-jwt, mso_mdoc, jwt_vc_json or ldp_vc",
-                ));
+                return Err(fault("format", &format!("set one of {}", Format::names())));
             }
         };
         if config.claims.is_none() && !self.claims.is_empty() {
             let cause = "there are no records to take them from; add [claims] with a file or a url";
             return Err(fault("claims", &cause));
         }
-        if self.format != Some(Format::LdpVc) && (self.suite.is_some() || self.data_model.is_some())
-        {
+        let is_json_ld = self.format.is_some_and(Format::is_json_ld);
+        if !is_json_ld && (self.suite.is_some() || self.data_model.is_some()) {
             return Err(fault("format", &"suite and data_model go only with ldp_vc"));
         }
-        if self.format == Some(Format::Mdoc) && config.issuance.signing_cert.is_none() {
-            let cause = "an mdoc is signed under a certificate; add [issuance] with signing_cert and signing_key";
+        if self.format.is_some_and(Format::needs_certificate)
+            && config.issuance.signing_cert.is_none()
+        {
+            let cause = "it is signed under a certificate; add [issuance] with signing_cert and signing_key";
             return Err(fault("format", &cause));
         }
         kind = kind
@@ -118,9 +117,9 @@ impl Credential {
         if let Some(doctype) = &self.doctype {
             kind = kind.doctype(doctype);
         }
-        match (self.issuer, self.format) {
-            (Some(IssuerName::Did), _) => kind = kind.issued_by_did(),
-            (Some(IssuerName::Url), Some(Format::LdpVc)) => {
+        match self.issuer {
+            Some(IssuerName::Did) => kind = kind.issued_by_did(),
+            Some(IssuerName::Url) if is_json_ld => {
                 return Err(fault("issuer", &"ldp_vc is always issued under the DID"));
             }
             _ => {}

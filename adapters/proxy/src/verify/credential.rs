@@ -22,11 +22,11 @@ pub(super) async fn verify_presentation(
     verifier: &Verifier,
     text: &str,
 ) -> Result<Report, Failure> {
-    let is_mdoc = Format::of(text) == Format::Mdoc;
-    if is_mdoc && command.allow_bearer && is_unbound(command) {
+    let has_session = Format::of(text).has_session_transcript();
+    if has_session && command.allow_bearer && is_unbound(command) {
         return verify(command, verifier, text).await;
     }
-    let audience = match is_mdoc && command.session.has_transcript() {
+    let audience = match has_session && command.session.has_transcript() {
         true => "",
         false => command.required_audience("a presentation")?,
     };

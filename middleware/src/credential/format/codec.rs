@@ -6,6 +6,7 @@ use serde_json::{Map, Value};
 use super::Profile;
 use super::mdoc::Handover;
 use crate::BoxError;
+use crate::credential::dcql::Segment;
 #[cfg(feature = "json-ld")]
 use crate::credential::{Contexts, Suite};
 use crate::credential::{Fault, Kind, Unverified};
@@ -30,13 +31,24 @@ pub(crate) trait Codec: Sync {
     /// The credential without a presentation. It shows only `claims`, if the format allows that.
     fn disclose(&self, text: &str, claims: &[&str]) -> Result<String, Fault>;
 
-    /// What [`disclose`](Self::disclose) shows, signed by its holder for one request.
+    /// The credential, signed by its holder for one request. It shows only what is `chosen`, if the
+    /// format allows that.
     async fn present(
         &self,
         text: &str,
-        claims: &[&str],
+        chosen: Chosen<'_>,
         presenter: &Presenter<'_>,
     ) -> Result<String, PresentError>;
+}
+
+/// The claims to show.
+#[derive(Clone, Copy)]
+#[cfg_attr(not(all(feature = "openid4vp", feature = "wallet")), allow(dead_code))]
+pub(crate) enum Chosen<'a> {
+    /// These top-level claims, each with all that lies within it.
+    Claims(&'a [&'a str]),
+    /// Those that the paths of a DCQL query select.
+    Paths(&'a [&'a [Segment]]),
 }
 
 /// The members around a credential's claims, which its holder cannot leave out.

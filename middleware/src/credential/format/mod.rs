@@ -1,20 +1,23 @@
 //! The credential formats. Each is a folder that implements [`Codec`] and fills in a [`Profile`].
 //!
 //! Other code asks those two. Where it must know the format itself, as for choosing an issuer's key
-//! or checking a signature, it matches on [`Format`] without a wildcard.
+//! or checking a signature, it matches on [`Format`] without a wildcard. The methods that are hidden
+//! from the documentation are for the proxy, which cannot write such a match.
 
 mod codec;
 pub(crate) mod jwt_vc;
 pub(crate) mod ldp_vc;
 pub(crate) mod mdoc;
+mod model;
 mod profile;
 pub(crate) mod sd_jwt;
 
 use std::fmt;
 use std::str::FromStr;
 
-pub(crate) use codec::{Codec, Envelope, PresentError, Presenter};
-pub(crate) use profile::{Model, Profile, Securing, StatusMechanism};
+pub(crate) use codec::{Chosen, Codec, Envelope, PresentError, Presenter};
+pub(crate) use model::Model;
+pub(crate) use profile::{Certificate, KeyLimit, Profile, Securing, StatusMechanism};
 use serde::de::value::{Error, StrDeserializer};
 use serde::{Deserialize, Serialize};
 use serde_json::value::{RawValue, to_raw_value};
@@ -82,13 +85,52 @@ impl Format {
         found.unwrap_or(Self::JwtVc)
     }
 
-    /// A credential or presentation as a JSON value: a document as it is, and a token as a string.
-    pub(crate) fn to_json(self, text: &str) -> serde_json::Result<Box<RawValue>> {
+    /// The names of all formats, for a message.
+    #[doc(hidden)]
+    pub fn names() -> String {
+        let mut names = Vec::from_iter(Self::ALL.iter().map(|format| format.as_str()));
+        names.sort_unstable();
+        names.join(", ")
+    }
+
+    /// Whether only a certificate can name its issuer.
+    #[doc(hidden)]
+    pub fn needs_certificate(self) -> bool {
+        self.profile().certificate == Certificate::Required
+    }
+
+    /// Whether its holder signs a session transcript.
+    #[doc(hidden)]
+    pub fn has_session_transcript(self) -> bool {
+        self.profile().session_transcript
+    }
+
+    /// Whether it is a JSON-LD document, which has a suite and is signed under a DID.
+    #[doc(hidden)]
+    pub fn is_json_ld(self) -> bool {
         match self.profile().securing {
-            Securing::DataIntegrity => RawValue::from_string(text.to_owned()),
-            Securing::Jws | Securing::Cose => to_raw_value(text),
+            Securing::DataIntegrity => true,
+            Securing::Jws | Securing::Cose => false,
         }
     }
+
+    /// The members by which formats outside the W3C data model name a type.
+    pub(crate) fn type_members() -> impl Iterator<Item = &'static str> + Clone {
+        (Self::ALL.iter()).filter_map(|format| format.profile().type_member)
+    }
+
+    /// A credential or presentation as a JSON value: a document as it is, and a token as a string.
+    pub(crate) fn to_json(self, text: &str) -> serde_json::Result<Box<RawValue>> {
+        match self.is_json_ld() {
+            true => RawValue::from_string(text.to_owned()),
+            false => to_raw_value(text),
+        }
+    }
+}
+
+/// The reverse of [`Format::to_json`].
+pub(crate) fn text_of(value: &RawValue) -> String {
+    serde_json::from_str(value.get()).unwrap_or_else(|_| value.get().to_owned())
 }
 
 impl fmt::Display for Format {
@@ -102,9 +144,8 @@ impl FromStr for Format {
 
     fn from_str(name: &str) -> Result<Self, ConfigError> {
         Self::deserialize(StrDeserializer::<Error>::new(name)).map_err(|_| {
-            ConfigError::new(format!(
-                "the format {name:?} is not one of jwt_vc_json, ldp_vc, dc+sd-jwt and mso_mdoc"
-            ))
+            let known = Self::names();
+            ConfigError::new(format!("the format {name:?} is not one of {known}"))
         })
     }
 }

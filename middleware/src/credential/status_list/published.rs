@@ -4,7 +4,6 @@ use url::Url;
 
 use super::bits::Statuses;
 use super::{Mechanism, Position, Purpose, TOKEN_TYPE};
-use crate::credential::format::Model;
 use crate::credential::members::{Members, required};
 use crate::credential::{Conditions, Fault, Unverified};
 use crate::jose::Jws;
@@ -64,7 +63,7 @@ impl Published {
     /// Reads a W3C list, as a JWT or a JSON-LD document, inflating it to at most `limit` bytes.
     pub(crate) fn from_credential(text: &str, limit: usize) -> Result<Self, ListFault> {
         let list = Unverified::parse(text)?;
-        if !is_list(&list) || !matches!(list.format.profile().model, Model::W3c) {
+        if !is_list(&list) || list.format.profile().type_member.is_some() {
             return Err(Fault::WrongKind("its type is not that of a status list").into());
         }
         if !list.status.is_empty() || list.key.is_some() {

@@ -19,27 +19,6 @@ use crate::credential::{DataModel, Suite};
 const USERINFO_ALIASES: [&str; 2] = ["UserCredential", "OpenIDCredential"];
 const DAY: Duration = Duration::from_secs(86_400);
 
-/// Names that a credential's own members have, in one format or another.
-const RESERVED: [&str; 17] = [
-    "id",
-    "jwk",
-    "publicKey",
-    "type",
-    "iss",
-    "aud",
-    "iat",
-    "nbf",
-    "exp",
-    "jti",
-    "cnf",
-    "vct",
-    "status",
-    "proof",
-    "_sd",
-    "_sd_alg",
-    "...",
-];
-
 /// A kind of credential that the layer issues.
 ///
 /// ```
@@ -283,14 +262,18 @@ impl CredentialType {
         if self.demanded_types().is_some_and(<[_]>::is_empty) {
             return Err("demands a presentation of no type; list those that will do".into());
         }
-        if self.vct.is_some() && self.format != Format::SdJwtVc {
+        let type_member = self.format.profile().type_member;
+        if self.vct.is_some() && type_member != Some("vct") {
             return Err("has a vct, which only an SD-JWT VC can have".into());
         }
-        if self.doctype.is_some() && self.format != Format::Mdoc {
+        if self.doctype.is_some() && type_member != Some("doctype") {
             return Err("has a doctype, which only an mdoc can have".into());
         }
-        if self.issued_by_did && self.format == Format::Mdoc {
-            return Err("is an mdoc, whose issuer is named by a certificate and not a DID".into());
+        if self.issued_by_did && self.format.needs_certificate() {
+            return Err(format!(
+                "has the format {}, whose issuer is named by a certificate and not a DID",
+                self.format
+            ));
         }
         if self.type_name().is_empty() || self.type_name().trim() != self.type_name() {
             return Err(
@@ -325,8 +308,11 @@ impl CredentialType {
     }
 
     fn check_claim_names(&self) -> Result<(), String> {
+        // Every format counts, since a Credential Provider's client chooses another than the type's.
+        let is_reserved =
+            |name: &str| (Format::ALL.iter()).any(|it| it.profile().own_members.contains(&name));
         for (index, name) in self.claims.iter().enumerate() {
-            if name.is_empty() || name.starts_with('@') || RESERVED.contains(&&**name) {
+            if name.is_empty() || name.starts_with('@') || is_reserved(name) {
                 return Err(format!(
                     "cannot have a claim named {name:?}, which credentials use themselves"
                 ));

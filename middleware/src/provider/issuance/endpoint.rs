@@ -58,7 +58,7 @@ async fn answer(
     let permit = access.permit(kind)?;
     check_count(kind, &request)?;
     let proven = proof::verify_all(cx, access, dialect, kind, &request.proofs).await?;
-    super::mdoc::check_holders(kind, &proven.holders)?;
+    check_holders(kind, &proven.holders)?;
     let presented = presented(cx, kind, body, &proven, &access.subject).await?;
     let mut holders = proven.holders;
     if kind.is_userinfo() {
@@ -134,6 +134,16 @@ async fn presented(
         });
     }
     Ok(PresentedByHolder::default())
+}
+
+fn check_holders(kind: &CredentialType, holders: &[Holder]) -> Result<(), Refusal> {
+    match kind.format.profile().key_limit {
+        Some(limit) if !holders.iter().all(|holder| (limit.allows)(&holder.key)) => {
+            let cause = format!("the key for {} must be {}", kind.format, limit.names);
+            Err(Problem::BadProof.because(cause))
+        }
+        _ => Ok(()),
+    }
 }
 
 fn check_count(kind: &CredentialType, request: &CredentialRequest) -> Result<(), Refusal> {

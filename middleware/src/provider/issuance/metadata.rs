@@ -10,7 +10,7 @@ use super::{
     CREDENTIAL_PATH, CredentialDisplay, CredentialType, DEFERRED_PATH, Issuing, NONCE_PATH,
     NOTIFICATION_PATH, securing,
 };
-use crate::credential::format::{Model, Securing};
+use crate::credential::format::{Securing, mdoc};
 use crate::credential::protocol::{DETAILS_TYPE, PRE_AUTHORIZED_GRANT};
 use crate::jose::{Algorithm, Keys};
 use crate::json::Object;
@@ -103,7 +103,7 @@ fn add_issuer(cx: &Issuing, document: &mut Object) {
     );
     let older = kinds
         .clone()
-        .filter(|kind| kind.format.profile().in_early_drafts);
+        .filter(|kind| kind.format.profile().since.is_early());
     let supported: Vec<_> = older.map(|kind| supported(cx, kind)).collect();
     document.set("credentials_supported", &supported);
     let manifests: Vec<_> = kinds.filter_map(|kind| manifest(cx, kind)).collect();
@@ -126,27 +126,34 @@ fn configuration(cx: &Issuing, kind: &CredentialType) -> Value {
     if let Some(types) = kind.demanded_types() {
         entry["presentation_required"] = json!({"credential_types": types});
     }
-    let mut path = Vec::new();
-    match kind.format.profile().model {
-        Model::SdJwtVc => entry["vct"] = json!(kind.type_name()),
-        Model::Mdoc => {
-            super::mdoc::describe(cx, kind, &mut entry);
-            return entry;
-        }
-        Model::W3c => {
-            entry["credential_definition"] = json!({"type": kind.types()});
-            path.push("credentialSubject");
-        }
+    let (profile, type_name) = (kind.format.profile(), kind.type_name());
+    match profile.type_member {
+        Some(member) => entry[member] = json!(type_name),
+        None => entry["credential_definition"] = json!({"type": kind.types()}),
     }
-    if let Some(contexts) = contexts(kind) {
-        entry["credential_definition"]["@context"] = contexts;
+    match profile.securing {
+        Securing::Jws => {}
+        Securing::DataIntegrity => {
+            entry["credential_definition"]["@context"] = json!(contexts(kind))
+        }
+        Securing::Cose => describe_cose(cx, &mut entry),
     }
     if !kind.claims.is_empty() {
-        let claims = kind.claims.iter();
-        let claims = claims.map(|name| json!({"path": ([&path[..], &[name.as_str()]].concat())}));
-        entry["credential_metadata"]["claims"] = claims.collect();
+        let fullest = |name: &String| profile.model.paths(type_name, name).into_iter().next();
+        let paths = kind.claims.iter().filter_map(fullest).flatten();
+        entry["credential_metadata"]["claims"] = paths.map(|path| json!({"path": path})).collect();
     }
     entry
+}
+
+/// COSE has its own names for algorithms and keys (OpenID4VCI 1.0, appendix A.2.2).
+fn describe_cose(cx: &Issuing, entry: &mut Value) {
+    let key = cx.issuance.signing_certificate.current();
+    let algorithm = key.and_then(|key| Some(mdoc::cose_algorithm(key.leaf().key())?.1));
+    entry["credential_signing_alg_values_supported"] = json!(algorithm.as_slice());
+    entry["cryptographic_binding_methods_supported"] = json!(["cose_key", "jwk"]);
+    let algorithms = mdoc::ALGORITHMS.map(|(algorithm, _)| algorithm.as_str());
+    entry["proof_types_supported"]["jwt"]["proof_signing_alg_values_supported"] = json!(algorithms);
 }
 
 /// An entry of `credentials_supported`, for draft 11. Draft 8 reads the same under `formats`.
@@ -213,7 +220,7 @@ fn display(kind: &CredentialType) -> Value {
 
 fn signature(cx: &Issuing, kind: &CredentialType) -> Option<&'static str> {
     #[cfg(feature = "json-ld")]
-    if kind.format.profile().securing == Securing::DataIntegrity {
+    if kind.format.is_json_ld() {
         return Some(kind.suite.as_str());
     }
     securing::algorithm(cx, kind).map(Algorithm::as_str)
@@ -221,7 +228,7 @@ fn signature(cx: &Issuing, kind: &CredentialType) -> Option<&'static str> {
 
 fn contexts(_kind: &CredentialType) -> Option<Value> {
     #[cfg(feature = "json-ld")]
-    if _kind.format.profile().securing == Securing::DataIntegrity {
+    if _kind.format.is_json_ld() {
         return Some(json!(_kind.suite.contexts(_kind.data_model)));
     }
     None

@@ -19,7 +19,6 @@ mod issuer_did;
 #[cfg(feature = "json-ld")]
 mod json_ld;
 mod ledger;
-mod mdoc;
 mod metadata;
 mod narrowing;
 mod nonce;

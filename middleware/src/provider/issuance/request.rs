@@ -79,10 +79,13 @@ impl Body {
     }
 
     /// The types under the first of these names, in `credential_definition` or else beside it.
-    pub(super) fn types(&self, names: &[&str]) -> Result<Option<Selector>, Refusal> {
+    pub(super) fn types(
+        &self,
+        names: impl IntoIterator<Item = &'static str> + Clone,
+    ) -> Result<Option<Selector>, Refusal> {
         let definition = self.definition();
         for place in definition.iter().chain([self]) {
-            for name in names {
+            for name in names.clone() {
                 match place.get(name, "a string or an array of strings")? {
                     Some(OneOrMany::One(one)) => return Ok(Some(Selector::Types(vec![one]))),
                     Some(OneOrMany::Many(many)) => return Ok(Some(Selector::Types(many))),

@@ -7,6 +7,7 @@ use super::catalog::Selector;
 use super::refusal::{Problem, Refusal};
 use super::request::Body;
 use super::{CREDENTIAL_PATH, CredentialType, Issuing};
+use crate::credential::Format;
 use crate::credential::protocol::DETAILS_TYPE;
 use crate::json::{self, Object};
 use crate::provider::config::{ClientPolicy, Config, Failure};
@@ -128,10 +129,13 @@ impl Detail {
         entry: &Body,
         preferred: impl Fn(&CredentialType) -> bool,
     ) -> Result<Self, Refusal> {
+        let members = ["credential_type"]
+            .into_iter()
+            .chain(Format::type_members());
         let selector = (entry.text("credential_configuration_id")?)
             .map(Selector::Configuration)
             .or(entry.text("manifest_id")?.map(Selector::Manifest))
-            .or(entry.types(&["credential_type", "vct", "doctype", "types", "type"])?)
+            .or(entry.types(members.chain(["types", "type"]))?)
             .ok_or_else(|| Problem::Malformed.because("an entry names no credential"))?;
         let format = entry.text("format")?;
         let kind = (cx.issuance.catalog).select(&selector, format.as_deref(), preferred)?;

@@ -19,11 +19,12 @@ use crate::credential::{CertifiedKey, Draft, Format};
 use crate::jose::{Algorithm, Keys, Signer, secret};
 use crate::provider::config::{Config, Failure};
 
+#[cfg(not(feature = "json-ld"))]
 const NO_JSON_LD: &str = "JSON-LD needs the json-ld feature";
 const NO_MDOC: &str = "an mdoc needs the mdoc feature and a signing certificate";
 
 /// How a credential is written.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy)]
 pub(super) enum Encoding {
     Of(Format),
     /// The `jwt` of OpenID Connect Credential Provider.
@@ -117,26 +118,29 @@ pub(super) async fn credential(
     form: ListForm,
     draft: Draft,
 ) -> Result<Box<RawValue>, Failure> {
-    #[cfg(feature = "json-ld")]
-    if order.encoding == Encoding::Of(Format::LdpVc) {
-        return json_ld::credential(cx, keys, order.kind, draft).await;
-    }
-    if let ListForm::CertifiedToken(tag) = form {
-        let token = sd_jwt::issue_certified(&draft, &tag.key(cx)?).await;
-        return to_raw_value(&token.map_err(signer_down)?).map_err(signer_down);
-    }
-    #[cfg(feature = "mdoc")]
-    if let ListForm::Cwt(tag) = form {
-        let text = mdoc::issue(&draft, &tag.key(cx)?).await;
-        return to_raw_value(&text.map_err(signer_down)?).map_err(signer_down);
-    }
-    let (signer, alg) = own_key(cx, keys, form)?;
-    let token = match order.encoding {
-        Encoding::Of(Format::JwtVc) => jwt_vc::issue(&draft, signer, alg).await,
-        Encoding::Of(Format::SdJwtVc) => sd_jwt::issue(&draft, signer, alg).await,
-        Encoding::Of(Format::LdpVc) => Err(NO_JSON_LD.into()),
-        Encoding::Of(Format::Mdoc) => Err(NO_MDOC.into()),
-        Encoding::PlainJwt => jwt_vc::plain::issue(&draft, signer, alg).await,
+    let token = match (order.encoding, certificate(cx, form)?) {
+        (Encoding::PlainJwt, _) => {
+            let (signer, alg) = own_key(cx, keys, form)?;
+            jwt_vc::plain::issue(&draft, signer, alg).await
+        }
+        (Encoding::Of(Format::JwtVc), _) => {
+            let (signer, alg) = own_key(cx, keys, form)?;
+            jwt_vc::issue(&draft, signer, alg).await
+        }
+        (Encoding::Of(Format::SdJwtVc), None) => {
+            let (signer, alg) = own_key(cx, keys, form)?;
+            sd_jwt::issue(&draft, signer, alg).await
+        }
+        (Encoding::Of(Format::SdJwtVc), Some(key)) => sd_jwt::issue_certified(&draft, &key).await,
+        #[cfg(feature = "mdoc")]
+        (Encoding::Of(Format::Mdoc), Some(key)) => mdoc::issue(&draft, &key).await,
+        (Encoding::Of(Format::Mdoc), _) => Err(NO_MDOC.into()),
+        #[cfg(feature = "json-ld")]
+        (Encoding::Of(Format::LdpVc), _) => {
+            return json_ld::credential(cx, keys, order.kind, draft).await;
+        }
+        #[cfg(not(feature = "json-ld"))]
+        (Encoding::Of(Format::LdpVc), _) => Err(NO_JSON_LD.into()),
     };
     to_raw_value(&token.map_err(signer_down)?).map_err(signer_down)
 }

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::catalog::Catalog;
+use super::signing_certificate::check_for_types;
 use super::{CredentialDisplay, CredentialType, KeySetCertificate, notification, securing};
 use crate::ConfigError;
 use crate::assurance::ClaimsRequest;
 use crate::credential::CertifiedKey;
 use crate::credential::did::{self, DidResolver};
-use crate::credential::format::Securing;
 use crate::credential::protocol::USERINFO_TYPE;
 use crate::fetch::{FetchPolicy, HttpClient};
 use crate::jose::{Algorithm, Keys};
@@ -88,7 +88,7 @@ impl Settings {
             ));
         }
         self.check_keys(&catalog, around.keys)?;
-        super::mdoc::check_certificate(catalog.iter(), self.signing_certificate.as_ref())?;
+        check_for_types(&catalog, self.signing_certificate.as_ref())?;
         Ok(catalog)
     }
 
@@ -121,9 +121,7 @@ impl Settings {
                 "credentials are to be signed with {alg}, and the keys have no such key"
             )));
         }
-        if catalog
-            .iter()
-            .any(|kind| kind.format.profile().securing == Securing::DataIntegrity)
+        if catalog.iter().any(|kind| kind.format.is_json_ld())
             && keys.signer(Algorithm::EdDSA).is_none()
         {
             return Err(ConfigError::new(
@@ -149,8 +147,11 @@ fn check_type(
 ) -> Result<(), String> {
     check_scope(&kind.name)?;
     kind.check()?;
-    if kind.format.profile().securing == Securing::DataIntegrity && !cfg!(feature = "json-ld") {
-        return Err("is JSON-LD; turn on claimlayer's json-ld feature".into());
+    if let Some(feature) = kind.format.profile().missing_feature {
+        let format = kind.format;
+        return Err(format!(
+            "has the format {format}; turn on claimlayer's {feature} feature"
+        ));
     }
     if !kind.is_userinfo() && kind.source.is_none() && !around.has_records {
         return Err("has nothing to be filled from; call records(), or give it a source".into());

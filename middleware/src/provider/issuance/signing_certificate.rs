@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::{PoisonError, RwLock};
 use std::time::SystemTime;
 
+use super::catalog::Catalog;
 use super::securing::signer_down;
 use super::{Issuing, Settings, not_found};
 use crate::ConfigError;
@@ -62,7 +63,7 @@ impl Issuing {
     pub(crate) fn set_signing_certificate(&self, key: CertifiedKey) -> Result<(), ConfigError> {
         let now = self.clock.now();
         check(&key, self.issuer.as_str(), now)?;
-        super::mdoc::check_certificate(self.issuance.catalog.iter(), Some(&key))?;
+        check_for_types(&self.issuance.catalog, Some(&key))?;
         let certificates = self.issuance.signing_certificate.0.write();
         let Certificates { current, retired } =
             &mut *certificates.unwrap_or_else(PoisonError::into_inner);
@@ -115,6 +116,27 @@ impl fmt::Display for CertificateTag {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:08x}{:08x}", self.0, self.1)
     }
+}
+
+/// Whether `key` can sign each of the types that only a certificate can sign.
+pub(super) fn check_for_types(
+    catalog: &Catalog,
+    key: Option<&CertifiedKey>,
+) -> Result<(), ConfigError> {
+    for kind in catalog.iter().filter(|it| it.format.needs_certificate()) {
+        let cause = match (key, kind.format.profile().key_limit) {
+            (None, _) => "which only a certificate can sign; call signing_certificate()".to_owned(),
+            (Some(key), Some(limit)) if !(limit.allows)(key.leaf().key()) => {
+                format!("so the signing certificate's key must be {}", limit.names)
+            }
+            (Some(_), _) => continue,
+        };
+        return Err(ConfigError::new(format!(
+            "credential type {:?} has the format {}, {cause}",
+            kind.name, kind.format
+        )));
+    }
+    Ok(())
 }
 
 fn check(key: &CertifiedKey, issuer: &str, now: SystemTime) -> Result<(), ConfigError> {

@@ -5,8 +5,7 @@ use indexmap::IndexSet;
 use serde_json::Value;
 
 use crate::credential::Format;
-use crate::credential::dcql::{ClaimQuery, Segment};
-use crate::credential::format::mdoc::names;
+use crate::credential::dcql::{ClaimQuery, Path};
 use crate::credential::request::WantedClaim;
 
 /// Enough for every combination of eight optional claims.
@@ -21,21 +20,6 @@ const USUAL: [&str; 6] = [
     "place_of_birth",
     "address",
 ];
-/// An mdoc has an element for each part of an address, and few have them all.
-const PARTIAL_ADDRESSES: [&str; 10] = [
-    "formatted street_address locality region postal_code country",
-    "formatted street_address locality postal_code country",
-    "street_address locality region postal_code country",
-    "street_address locality postal_code country",
-    "formatted locality region postal_code country",
-    "formatted locality postal_code country",
-    "locality postal_code country",
-    "formatted",
-    "locality country",
-    "country",
-];
-
-type Path = Vec<Segment>;
 
 /// A query's `claims` and `claim_sets`, for a credential of this format and type.
 pub(super) fn write(
@@ -55,7 +39,7 @@ pub(super) fn write(
                 claims.len() - 1
             })
         };
-        let own = paths(format, name, &claim.name).into_iter();
+        let own = format.profile().model.paths(name, &claim.name).into_iter();
         ways.push(Vec::from_iter(
             own.map(|paths| Vec::from_iter(paths.into_iter().map(&mut place))),
         ));
@@ -79,33 +63,11 @@ pub(super) fn write(
     (claims, sets.collect())
 }
 
-/// The ways in which a credential may hold a claim, the fullest first.
-fn paths(format: Format, name: &str, claim: &str) -> Vec<Vec<Path>> {
-    match format {
-        Format::SdJwtVc => vec![vec![vec![claim.into()]]],
-        Format::JwtVc | Format::LdpVc => vec![vec![vec!["credentialSubject".into(), claim.into()]]],
-        Format::Mdoc => {
-            let whole = names::elements(name, &[claim]);
-            let partial = PARTIAL_ADDRESSES.iter().filter(|_| whole.len() > 1);
-            let partial = Vec::from_iter(partial.map(|parts| {
-                let elements =
-                    (parts.split(' ')).flat_map(|it| names::elements(name, &[claim, it]));
-                Vec::from_iter(elements.filter(|element| whole.contains(element)))
-            }));
-            let ways = std::iter::once(whole).chain(partial);
-            let path = |element: [String; 2]| element.map(Segment::Member).to_vec();
-            (ways.filter(|elements| !elements.is_empty()))
-                .map(|elements| elements.into_iter().map(path).collect())
-                .collect()
-        }
-    }
-}
-
-/// The accepted values, if DCQL can match them all (section 6.3). An mdoc's text may be a tagged
-/// date, which wallets compare in different ways.
+/// The accepted values, if DCQL can match them all (section 6.3).
 fn values(format: Format, claim: &WantedClaim) -> Option<Vec<Value>> {
+    let compares_text = format.profile().model.compares_text();
     let is_matchable = |value: &Value| {
-        value.is_boolean() || value.is_i64() || (value.is_string() && format != Format::Mdoc)
+        value.is_boolean() || value.is_i64() || (value.is_string() && compares_text)
     };
     (claim.values.clone()).filter(|values| !values.is_empty() && values.iter().all(is_matchable))
 }

@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::claim_sets;
 use crate::credential::Format;
-use crate::credential::dcql::{CredentialQuery, CredentialSet, Dcql, Meta, TrustedAuthorities};
+use crate::credential::dcql::{CredentialQuery, CredentialSet, Dcql, TrustedAuthorities};
+use crate::credential::format::Certificate;
 use crate::credential::request::{RequestedType, WantedClaim};
 use crate::relying_party::Requirements;
 
@@ -45,12 +46,7 @@ impl Query {
 
     /// A Cargo feature that is off, and without which an answer could not be checked.
     pub(crate) fn missing_feature(&self) -> Option<&'static str> {
-        let mut formats = self.sets.iter().flatten().map(|wanted| wanted.format);
-        formats.find_map(|format| match format {
-            Format::Mdoc => cfg!(not(feature = "mdoc")).then_some("mdoc"),
-            Format::LdpVc => cfg!(not(feature = "json-ld")).then_some("json-ld"),
-            Format::SdJwtVc | Format::JwtVc => None,
-        })
+        (self.sets.iter().flatten()).find_map(|wanted| wanted.format.profile().missing_feature)
     }
 
     /// Each set's kinds, with the ids under which they are asked for and answered.
@@ -101,15 +97,11 @@ fn alternatives(requested: &RequestedType) -> Vec<Wanted> {
 
 impl Wanted {
     fn to_dcql(&self, id: String, authorities: Option<&[String]>) -> CredentialQuery {
-        let (mut meta, name) = (Meta::default(), self.name.clone());
-        match self.format {
-            Format::SdJwtVc => meta.vct_values = Some(vec![name]),
-            Format::Mdoc => meta.doctype_value = Some(name),
-            Format::JwtVc | Format::LdpVc => meta.type_values = Some(vec![vec![name]]),
-        }
-        // The issuers of W3C credentials have no certificates.
+        let profile = self.format.profile();
         let own = Some(&*self.authorities).filter(|it| !it.is_empty());
-        let authorities = own.or(authorities).filter(|_| meta.type_values.is_none());
+        let authorities = own
+            .or(authorities)
+            .filter(|_| profile.certificate != Certificate::Never);
         let authorities = authorities.map(|identifiers| TrustedAuthorities {
             kind: "aki".to_owned(),
             values: identifiers.to_vec(),
@@ -118,7 +110,7 @@ impl Wanted {
         CredentialQuery {
             id,
             format: self.format.as_str().to_owned(),
-            meta,
+            meta: profile.model.meta(self.name.clone()),
             trusted_authorities: Vec::from_iter(authorities),
             claims,
             claim_sets,

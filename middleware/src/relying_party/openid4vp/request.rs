@@ -11,6 +11,7 @@ use super::transaction::{LIFETIME, Secrets};
 use crate::BoxError;
 use crate::credential::Format;
 use crate::credential::dcql::Dcql;
+use crate::credential::format::Securing;
 use crate::json;
 use crate::relying_party::registration::openid4vp::{Openid4vp, VerifierInfo};
 use crate::relying_party::trust::ANY_WALLET;
@@ -152,14 +153,14 @@ impl Request<'_> {
 
 /// A format's entry in `vp_formats_supported` (appendix B).
 fn algorithms(format: Format) -> Value {
-    let jose = [
-        "ES256", "ES384", "ES512", "Ed25519", "EdDSA", "PS256", "RS256",
-    ];
-    let cose = [-7, -9, -35, -51, -36, -52, -8, -19];
-    match format {
-        Format::SdJwtVc => json!({"sd-jwt_alg_values": jose, "kb-jwt_alg_values": jose}),
-        Format::Mdoc => json!({"issuerauth_alg_values": cose, "deviceauth_alg_values": cose}),
-        Format::JwtVc => json!({"alg_values": jose}),
-        Format::LdpVc => json!({}),
-    }
+    let profile = format.profile();
+    let algorithms = match profile.securing {
+        Securing::Jws => json!([
+            "ES256", "ES384", "ES512", "Ed25519", "EdDSA", "PS256", "RS256"
+        ]),
+        Securing::Cose => json!([-7, -9, -35, -51, -36, -52, -8, -19]),
+        Securing::DataIntegrity => return json!({}),
+    };
+    let members = profile.algorithm_members.iter();
+    members.map(|name| (*name, algorithms.clone())).collect()
 }

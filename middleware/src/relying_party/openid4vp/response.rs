@@ -9,7 +9,7 @@ use serde_json::value::RawValue;
 use super::Wanted;
 use super::request::Request;
 use crate::adapter::{BodyError, Read};
-use crate::credential::Format;
+use crate::credential::format::text_of;
 use crate::jose::jwe::{self, DecryptionKey};
 use crate::json;
 use crate::relying_party::{
@@ -124,8 +124,7 @@ async fn answer_to(
     let [presentation] = presentations.as_slice() else {
         return Err(invalid("a query must be answered with one presentation"));
     };
-    let json = presentation.get();
-    let text = serde_json::from_str(json).unwrap_or_else(|_| json.to_owned());
+    let text = text_of(presentation);
     let mut outcome = verify(&text, answered, challenge, verifiers).await;
     // A wallet cannot tell apart alternatives that differ only in whom we trust for them, and may
     // answer one type with a national type that extends it. Each has its own type and roots checked.
@@ -171,10 +170,10 @@ async fn verify(
         );
         return Err(VerifyError::new(ErrorKind::WrongFormat, message));
     }
-    let claims = &wanted.claims;
+    let (claims, may_be_emptied) = (&wanted.claims, wanted.format.profile().nested_disclosure);
     let credential = credential.retaining(|name, value| {
         (wanted.keeps_all || claims.iter().any(|claim| claim.name == name))
-            && !is_emptied(wanted.format, value)
+            && !(may_be_emptied && is_emptied(value))
     });
     if let Some(claim) = (claims.iter()).find(|it| !it.accepts(credential.claim(&it.name))) {
         return Err(unmet(format!(
@@ -195,14 +194,12 @@ async fn verify(
 }
 
 /// Where each element of a claim has its own disclosure, a wallet can send the claim with none.
-fn is_emptied(format: Format, value: &Value) -> bool {
-    let is_emptied = |part| is_emptied(format, part);
-    format == Format::SdJwtVc
-        && match value {
-            Value::Array(elements) => elements.iter().all(is_emptied),
-            Value::Object(members) => members.values().all(is_emptied),
-            _ => false,
-        }
+fn is_emptied(value: &Value) -> bool {
+    match value {
+        Value::Array(elements) => elements.iter().all(is_emptied),
+        Value::Object(members) => members.values().all(is_emptied),
+        _ => false,
+    }
 }
 
 fn invalid(message: &str) -> VerifyError {

@@ -2,11 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 
-use serde_json::{Map, Value};
+use serde_json::Value;
 
-use crate::credential::Format;
-use crate::credential::dcql::{ClaimQuery, CredentialQuery, Dcql, Segment};
-use crate::credential::format::mdoc::names;
+use crate::credential::dcql::{ClaimQuery, CredentialQuery, Dcql, Path, Segment, select};
 use crate::wallet::HeldCredential;
 
 /// A credential that answers one credential query.
@@ -95,18 +93,13 @@ impl<'a> Match<'a> {
         })
     }
 
-    /// Where the chosen claims are among the credential's.
-    pub(super) fn paths(&self) -> Vec<Vec<Segment>> {
-        (self
-            .claims
-            .iter()
-            .map(|it| own_path(self.credential, &it.path)))
-        .collect()
-    }
-
     /// The credential's top-level claims that the chosen ones are or lie within.
     pub(crate) fn names(&self) -> Vec<&'a str> {
-        let paths = self.paths();
+        let paths = Vec::from_iter(
+            self.claims
+                .iter()
+                .map(|it| own_path(self.credential, &it.path)),
+        );
         let is_chosen = |name: &&str| paths.iter().any(|it| it.first() == Some(&(*name).into()));
         let names = self.credential.content.claims.keys().map(String::as_str);
         names.filter(is_chosen).collect()
@@ -114,58 +107,14 @@ impl<'a> Match<'a> {
 }
 
 fn is_of_kind(query: &CredentialQuery, credential: &HeldCredential) -> bool {
-    let (format, meta) = (credential.content.format, &query.meta);
+    let format = credential.content.format;
     let has = |name: &String| credential.verified().has_type(name);
-    // A JWT's types are not expanded, and every credential has this one.
-    let has_w3c = |name: &String| {
-        has(name) || name == "https://www.w3.org/2018/credentials#VerifiableCredential"
-    };
     query.format.parse().ok() == Some(format)
-        && match format {
-            Format::SdJwtVc => meta.vct_values.iter().flatten().any(has),
-            Format::Mdoc => meta.doctype_value.iter().any(has),
-            Format::JwtVc | Format::LdpVc => (meta.type_values.iter().flatten())
-                .any(|types| !types.is_empty() && types.iter().all(has_w3c)),
-        }
+        && format.profile().model.is_asked_for(&query.meta, &has)
 }
 
-/// A query's path as one into the credential's claims. It is empty if it leads elsewhere.
-fn own_path(credential: &HeldCredential, path: &[Segment]) -> Vec<Segment> {
+fn own_path(credential: &HeldCredential, path: &[Segment]) -> Path {
     let content = &credential.content;
-    match (content.format, path) {
-        (Format::SdJwtVc, _) => path.to_vec(),
-        (Format::Mdoc, [Segment::Member(namespace), Segment::Member(element)]) => {
-            let doctype = content.types.first().map_or("", String::as_str);
-            let path = names::claim_path(doctype, namespace, element);
-            // The query must use the mdoc's own name, not the one that it is mapped to.
-            let own = names::elements(doctype, &Vec::from_iter(path.iter().map(String::as_str)));
-            let is_own = own.iter().any(|[a, b]| (a, b) == (namespace, element));
-            path.into_iter()
-                .filter(|_| is_own)
-                .map(Segment::Member)
-                .collect()
-        }
-        (Format::JwtVc | Format::LdpVc, [first, rest @ ..])
-            if *first == "credentialSubject".into() =>
-        {
-            rest.to_vec()
-        }
-        (Format::Mdoc | Format::JwtVc | Format::LdpVc, _) => Vec::new(),
-    }
-}
-
-/// The values that a claims path pointer selects (section 7.1.1).
-pub(super) fn select<'v>(claims: &'v Map<String, Value>, path: &[Segment]) -> Vec<&'v Value> {
-    let [Segment::Member(name), rest @ ..] = path else {
-        return Vec::new();
-    };
-    rest.iter()
-        .fold(Vec::from_iter(claims.get(name)), |selected, segment| {
-            let step = |value: &'v Value| match segment {
-                Segment::Member(name) => Vec::from_iter(value.get(name)),
-                Segment::Index(index) => Vec::from_iter(value.get(index)),
-                Segment::EachElement => value.as_array().into_iter().flatten().collect(),
-            };
-            selected.into_iter().flat_map(step).collect()
-        })
+    let type_name = content.types.first().map_or("", String::as_str);
+    content.format.profile().model.own_path(type_name, path)
 }

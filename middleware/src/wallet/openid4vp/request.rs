@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 use url::Url;
 
 use crate::credential::Roots;
-use crate::credential::dcql::{CredentialQuery, Dcql};
+use crate::credential::dcql::Dcql;
 use crate::jose::{Jwk, Jws, PublicKey, Recipient, base64url, secret};
 use crate::json::{self, Object};
 use crate::wallet::link::{self, bad_link};
@@ -50,16 +50,7 @@ struct Parameters {
 
 impl Request {
     pub(crate) fn credential_types(&self) -> impl Iterator<Item = &str> {
-        let names = self
-            .query
-            .credentials
-            .iter()
-            .flat_map(|CredentialQuery { meta, .. }| {
-                let w3c = meta.type_values.iter().flatten().flatten();
-                (meta.vct_values.iter().flatten())
-                    .chain(&meta.doctype_value)
-                    .chain(w3c)
-            });
+        let names = (self.query.credentials.iter()).flat_map(|it| it.meta.types());
         names.map(String::as_str)
     }
 }

@@ -2,10 +2,9 @@
 
 use serde_json::{Map, Value, json};
 
-use super::matching::select;
 use super::{Match, Request};
 use crate::credential::Format;
-use crate::credential::dcql::Segment;
+use crate::credential::format::Chosen;
 use crate::relying_party::Challenge;
 use crate::wallet::{Answer, PresentationRequest, Wallet, WalletError};
 use crate::web::Params;
@@ -23,7 +22,9 @@ impl Wallet {
         }
         let mut token = Map::new();
         for found in matches {
-            let text = self.present_match(found, challenge).await?;
+            let paths = Vec::from_iter(found.claims.iter().map(|claim| claim.path.as_slice()));
+            let chosen = Chosen::Paths(&paths);
+            let text = (self.present_chosen(found.credential, chosen, challenge)).await?;
             let presentation = Format::of(&text)
                 .to_json(&text)
                 .map_err(WalletError::signing)?;
@@ -58,51 +59,4 @@ impl Wallet {
         };
         self.post_answer(&details.response_uri, &form).await
     }
-
-    async fn present_match(
-        &self,
-        found: &Match<'_>,
-        challenge: Challenge<'_>,
-    ) -> Result<String, WalletError> {
-        let (credential, names) = (found.credential, found.names());
-        match credential.content.format {
-            Format::Mdoc => {
-                let elements = found.claims.iter().filter_map(|claim| match &*claim.path {
-                    [Segment::Member(namespace), Segment::Member(element)] => {
-                        Some([namespace.clone(), element.clone()])
-                    }
-                    _ => None,
-                });
-                let elements = Vec::from_iter(elements);
-                self.present_elements(credential, &elements, challenge)
-                    .await
-            }
-            Format::SdJwtVc => {
-                let narrowed = credential.with_text(narrowed(found)?);
-                self.present_for(&narrowed, &names, challenge).await
-            }
-            Format::JwtVc | Format::LdpVc => self.present_for(credential, &names, challenge).await,
-        }
-    }
-}
-
-/// The SD-JWT without each disclosure that the query's paths do not need, such as the street where
-/// only the town is asked for.
-fn narrowed(found: &Match<'_>) -> Result<String, WalletError> {
-    let (codec, paths) = (Format::SdJwtVc.codec(), found.paths());
-    let shown = codec.disclose(found.credential.text(), &found.names());
-    let shown = shown.map_err(WalletError::signing)?;
-    let mut parts = Vec::from_iter(shown.split_inclusive('~'));
-    let whole = &found.credential.content.claims;
-    // A disclosure comes before those within it, so from the end each is reached after its own.
-    for place in (1..parts.len()).rev() {
-        let part = parts.remove(place);
-        let answers = codec.read(&parts.concat()).is_ok_and(|less| {
-            (paths.iter()).all(|path| select(&less.claims, path) == select(whole, path))
-        });
-        if !answers {
-            parts.insert(place, part);
-        }
-    }
-    Ok(parts.concat())
 }

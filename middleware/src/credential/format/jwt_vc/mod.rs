@@ -11,7 +11,12 @@ pub(crate) use present::{present, read_presentation};
 pub(crate) use read::{expect_type, read};
 use serde_json::{Map, Value};
 
-use super::{Codec, Envelope, Model, PresentError, Presenter, Profile, Securing, StatusMechanism};
+use super::{
+    Certificate, Chosen, Codec, Envelope, PresentError, Presenter, Profile, Securing,
+    StatusMechanism,
+};
+use crate::credential::data_model::W3c;
+use crate::credential::protocol::Dialect;
 use crate::credential::{Fault, Kind, SourceFormat, Unverified};
 use crate::jose::Jws;
 
@@ -20,12 +25,35 @@ const PROFILE: Profile = Profile {
     early_name: "jwt_vc",
     credential_provider_name: "jwt",
     title: "JWT credential",
-    in_early_drafts: true,
+    since: Dialect::Draft11,
+    missing_feature: None,
     credential_label: Some(SourceFormat::VcJwt),
     presentation_label: Some(SourceFormat::VpJwt),
     media_type: "application/jwt",
     selective_disclosure: false,
-    model: Model::W3c,
+    nested_disclosure: false,
+    session_transcript: false,
+    type_member: None,
+    own_members: &[
+        "id",
+        "jwk",
+        "publicKey",
+        "type",
+        "iss",
+        "aud",
+        "iat",
+        "nbf",
+        "exp",
+        "jti",
+        "cnf",
+        "status",
+    ],
+    aud_names_verifiers: false,
+    vc_issuer_metadata: false,
+    algorithm_members: &["alg_values"],
+    key_limit: None,
+    certificate: Certificate::Never,
+    model: &W3c,
     securing: Securing::Jws,
     status: StatusMechanism::JwtCredential,
 };
@@ -71,7 +99,7 @@ impl Codec for JwtVc {
     async fn present(
         &self,
         text: &str,
-        _: &[&str],
+        _: Chosen<'_>,
         presenter: &Presenter<'_>,
     ) -> Result<String, PresentError> {
         let Presenter {

@@ -7,8 +7,12 @@ pub(crate) mod data_integrity;
 use async_trait::async_trait;
 
 use super::jwt_vc::JwtVc;
-use super::{Codec, Envelope, Model, PresentError, Presenter, Profile, Securing, StatusMechanism};
+use super::{
+    Certificate, Chosen, Codec, Envelope, PresentError, Presenter, Profile, Securing,
+    StatusMechanism,
+};
 use crate::credential::members::{Members, required};
+use crate::credential::protocol::Dialect;
 use crate::credential::{Conditions, Fault, Format, Kind, SourceFormat, Unverified, data_model};
 use crate::json::{self, Object};
 
@@ -17,12 +21,25 @@ const PROFILE: Profile = Profile {
     early_name: "ldp_vc",
     credential_provider_name: "w3cvc-jsonld",
     title: "JSON-LD credential",
-    in_early_drafts: true,
+    since: Dialect::Ebsi,
+    missing_feature: cfg_select! {
+        feature = "json-ld" => None,
+        _ => Some("json-ld"),
+    },
     credential_label: Some(SourceFormat::VcLdp),
     presentation_label: Some(SourceFormat::VpLdp),
     media_type: "application/ld+json",
     selective_disclosure: false,
-    model: Model::W3c,
+    nested_disclosure: false,
+    session_transcript: false,
+    type_member: None,
+    own_members: &["id", "jwk", "publicKey", "type", "proof"],
+    aud_names_verifiers: false,
+    vc_issuer_metadata: false,
+    algorithm_members: &[],
+    key_limit: None,
+    certificate: Certificate::Never,
+    model: &data_model::W3c,
     securing: Securing::DataIntegrity,
     status: StatusMechanism::JsonLdCredential,
 };
@@ -75,7 +92,7 @@ impl Codec for LdpVc {
     async fn present(
         &self,
         text: &str,
-        claims: &[&str],
+        chosen: Chosen<'_>,
         presenter: &Presenter<'_>,
     ) -> Result<String, PresentError> {
         #[cfg(feature = "json-ld")]
@@ -99,6 +116,6 @@ impl Codec for LdpVc {
                 _ => PresentError::Unfit(cause.into()),
             });
         }
-        JwtVc.present(text, claims, presenter).await
+        JwtVc.present(text, chosen, presenter).await
     }
 }

@@ -13,8 +13,9 @@ mod cose;
 mod document;
 #[cfg(feature = "mdoc")]
 mod issue;
+mod model;
 #[cfg_attr(not(feature = "mdoc"), allow(dead_code))]
-pub(crate) mod names;
+mod names;
 #[cfg(feature = "mdoc")]
 mod present;
 #[cfg(feature = "mdoc")]
@@ -33,12 +34,15 @@ pub(crate) use {
     cose::CoseSignature,
     document::Encoded,
     issue::issue,
-    present::present,
     read::Mdoc,
     status::{LIST_TYPE, read_list, sign_list},
 };
 
-use super::{Codec, Envelope, Model, PresentError, Presenter, Profile, Securing, StatusMechanism};
+use super::{
+    Certificate, Chosen, Codec, Envelope, KeyLimit, PresentError, Presenter, Profile, Securing,
+    StatusMechanism,
+};
+use crate::credential::protocol::Dialect;
 use crate::credential::{Fault, Kind, Unverified};
 use crate::jose::{Algorithm, PublicKey};
 
@@ -61,13 +65,29 @@ const PROFILE: Profile = Profile {
     early_name: NAME,
     credential_provider_name: NAME,
     title: "mdoc",
-    in_early_drafts: false,
+    since: Dialect::Draft13,
+    missing_feature: cfg_select! {
+        feature = "mdoc" => None,
+        _ => Some("mdoc"),
+    },
     // Its device signs a session transcript, which a claim source does not have.
     credential_label: None,
     presentation_label: None,
     media_type: "text/plain",
     selective_disclosure: true,
-    model: Model::Mdoc,
+    nested_disclosure: false,
+    session_transcript: true,
+    type_member: Some("doctype"),
+    own_members: &[],
+    aud_names_verifiers: false,
+    vc_issuer_metadata: false,
+    algorithm_members: &["issuerauth_alg_values", "deviceauth_alg_values"],
+    key_limit: Some(KeyLimit {
+        allows: |key| cose_algorithm(key).is_some(),
+        names: "P-256, P-384, P-521 or Ed25519",
+    }),
+    certificate: Certificate::Required,
+    model: &MsoMdoc,
     securing: Securing::Cose,
     status: StatusMechanism::Cwt,
 };
@@ -81,16 +101,6 @@ pub(crate) struct Handover<'a> {
     pub(crate) encryption_key: Option<&'a str>,
     /// A whole transcript, which counts instead of all else.
     pub(crate) transcript: Option<&'a [u8]>,
-}
-
-/// The elements to show.
-#[derive(Clone, Copy)]
-#[cfg_attr(not(all(feature = "mdoc", feature = "wallet")), allow(dead_code))]
-pub(crate) enum Chosen<'a> {
-    /// All those within these top-level claims.
-    Claims(&'a [&'a str]),
-    /// Each as `[namespace, identifier]`.
-    Elements(&'a [[String; 2]]),
 }
 
 pub(super) struct MsoMdoc;
@@ -144,19 +154,13 @@ impl Codec for MsoMdoc {
 
     async fn present(
         &self,
-        text: &str,
-        claims: &[&str],
-        presenter: &Presenter<'_>,
+        _text: &str,
+        _chosen: Chosen<'_>,
+        _presenter: &Presenter<'_>,
     ) -> Result<String, PresentError> {
-        present(text, Chosen::Claims(claims), presenter).await
+        cfg_select! {
+            feature = "mdoc" => present::present(_text, _chosen, _presenter).await,
+            _ => Err(PresentError::Unfit(NOT_BUILT.into())),
+        }
     }
-}
-
-#[cfg(not(feature = "mdoc"))]
-pub(crate) async fn present(
-    _: &str,
-    _: Chosen<'_>,
-    _: &Presenter<'_>,
-) -> Result<String, PresentError> {
-    Err(PresentError::Unfit(NOT_BUILT.into()))
 }

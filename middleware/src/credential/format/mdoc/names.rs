@@ -82,7 +82,7 @@ const DRIVING_LICENCE: &[Mapping] = mappings! {
 };
 
 /// The elements, each as `[namespace, identifier]`, that hold the claim at `path` or lie within it.
-pub(crate) fn elements(doctype: &str, path: &[&str]) -> Vec<[String; 2]> {
+pub(super) fn elements(doctype: &str, path: &[&str]) -> Vec<[String; 2]> {
     let names = Names::of(doctype);
     let own = |element: &str| [names.namespace.to_owned(), element.to_owned()];
     match *path {
@@ -100,10 +100,13 @@ pub(crate) fn elements(doctype: &str, path: &[&str]) -> Vec<[String; 2]> {
 }
 
 /// Where an element is among the claims of a credential that has been read.
-#[cfg_attr(not(all(feature = "openid4vp", feature = "wallet")), allow(dead_code))]
-pub(crate) fn claim_path(doctype: &str, namespace: &str, element: &str) -> Vec<String> {
+pub(super) fn claim_path<'a>(
+    doctype: &'a str,
+    namespace: &'a str,
+    element: &'a str,
+) -> Vec<&'a str> {
     let (outer, name) = Names::of(doctype).place(namespace, element);
-    outer.into_iter().chain([name]).map(str::to_owned).collect()
+    outer.into_iter().chain([name]).collect()
 }
 
 impl<'a> Names<'a> {

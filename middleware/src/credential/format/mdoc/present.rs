@@ -1,17 +1,17 @@
 //! Choosing elements, and signing them for one session.
 
-use super::Chosen;
 use super::cbor::Writer;
 use super::cose::{self, Purpose};
 use super::document::{Encoded, device_authentication};
 use super::names::Names;
 use super::read::Element;
 use crate::credential::Fault;
-use crate::credential::format::{PresentError, Presenter};
+use crate::credential::dcql::Segment;
+use crate::credential::format::{Chosen, PresentError, Presenter};
 use crate::jose::base64url;
 
 /// A DeviceResponse with one document, as base64url.
-pub(crate) async fn present(
+pub(super) async fn present(
     text: &str,
     chosen: Chosen<'_>,
     presenter: &Presenter<'_>,
@@ -50,7 +50,7 @@ fn select(text: &str, chosen: Chosen<'_>) -> Result<(String, Vec<u8>), Fault> {
     let doctype = document.mdoc()?.content.types.concat();
     let mut signed = document.issuer_signed()?;
     let names = Names::of(&doctype);
-    signed.elements.retain(|it| chosen.includes(names, it));
+    signed.elements.retain(|it| is_chosen(it, chosen, names));
 
     let namespaces = signed.elements.chunk_by(|a, b| a.namespace == b.namespace);
     let namespaces = namespaces.filter_map(|all| {
@@ -74,15 +74,13 @@ pub(super) fn issuer_signed(namespaces: &[(&str, Vec<&[u8]>)], issuer_auth: &[u8
     to.text("issuerAuth").raw(issuer_auth).finish()
 }
 
-impl Chosen<'_> {
-    fn includes(self, names: Names<'_>, element: &Element<'_, '_>) -> bool {
-        let (namespace, identifier) = (element.namespace, element.identifier);
-        match self {
-            Self::Claims(claims) => {
-                let (outer, name) = names.place(namespace, identifier);
-                claims.contains(&outer.unwrap_or(name))
-            }
-            Self::Elements(all) => all.iter().any(|one| *one == [namespace, identifier]),
+fn is_chosen(element: &Element<'_, '_>, chosen: Chosen<'_>, names: Names<'_>) -> bool {
+    let (namespace, identifier) = (element.namespace, element.identifier);
+    match chosen {
+        Chosen::Claims(claims) => {
+            let (outer, name) = names.place(namespace, identifier);
+            claims.contains(&outer.unwrap_or(name))
         }
+        Chosen::Paths(paths) => paths.contains(&&[namespace, identifier].map(Segment::from)[..]),
     }
 }

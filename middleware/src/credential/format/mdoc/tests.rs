@@ -253,7 +253,7 @@ async fn a_damaged_response_never_verifies_with_other_content() {
         contexts: &Default::default(),
     };
     let names = Vec::from_iter(claims.as_object().unwrap().keys().map(String::as_str));
-    let shown = present(&credential, Chosen::Claims(&names), &presenter).await;
+    let shown = present::present(&credential, Chosen::Claims(&names), &presenter).await;
     let original = Unverified::parse(&credential).unwrap();
 
     // A holder may leave elements out, so a mutant that verifies may have fewer claims.

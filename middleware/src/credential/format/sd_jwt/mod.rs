@@ -2,6 +2,7 @@
 
 mod disclosures;
 mod issue;
+mod model;
 mod present;
 mod read;
 
@@ -10,7 +11,11 @@ pub(crate) use issue::{issue, issue_certified};
 pub(crate) use present::{KeyBinding, present};
 pub(crate) use read::{SdJwt, read};
 
-use super::{Codec, Envelope, Model, PresentError, Presenter, Profile, Securing, StatusMechanism};
+use super::{
+    Certificate, Chosen, Codec, Envelope, PresentError, Presenter, Profile, Securing,
+    StatusMechanism,
+};
+use crate::credential::protocol::Dialect;
 use crate::credential::{Fault, Kind, SourceFormat, Unverified};
 
 const TYPE: &str = "dc+sd-jwt";
@@ -20,12 +25,25 @@ const PROFILE: Profile = Profile {
     early_name: TYPE,
     credential_provider_name: TYPE,
     title: "SD-JWT",
-    in_early_drafts: false,
+    // Draft 13 calls it `vc+sd-jwt`.
+    since: Dialect::V1,
+    missing_feature: None,
     credential_label: Some(SourceFormat::SdJwt),
     presentation_label: Some(SourceFormat::SdJwt),
     media_type: "application/dc+sd-jwt",
     selective_disclosure: true,
-    model: Model::SdJwtVc,
+    nested_disclosure: true,
+    session_transcript: false,
+    type_member: Some("vct"),
+    own_members: &[
+        "iss", "aud", "iat", "nbf", "exp", "jti", "cnf", "vct", "status", "_sd", "_sd_alg", "...",
+    ],
+    aud_names_verifiers: true,
+    vc_issuer_metadata: true,
+    algorithm_members: &["sd-jwt_alg_values", "kb-jwt_alg_values"],
+    key_limit: None,
+    certificate: Certificate::Optional,
+    model: &SdJwtVc,
     securing: Securing::Jws,
     status: StatusMechanism::Token,
 };
@@ -68,7 +86,7 @@ impl Codec for SdJwtVc {
     async fn present(
         &self,
         text: &str,
-        claims: &[&str],
+        chosen: Chosen<'_>,
         presenter: &Presenter<'_>,
     ) -> Result<String, PresentError> {
         let Presenter {
@@ -78,6 +96,14 @@ impl Codec for SdJwtVc {
             now,
             ..
         } = *presenter;
-        (present(text, claims, key, audience, nonce, now).await).map_err(PresentError::Signing)
+        let signed = match chosen {
+            Chosen::Claims(claims) => present(text, claims, key, audience, nonce, now).await,
+            Chosen::Paths(paths) => {
+                let narrowed = present::narrow(text, paths);
+                let (text, claims) = narrowed.map_err(|it| PresentError::Unfit(it.into()))?;
+                present(&text, &claims, key, audience, nonce, now).await
+            }
+        };
+        signed.map_err(PresentError::Signing)
     }
 }

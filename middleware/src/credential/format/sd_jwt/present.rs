@@ -8,6 +8,7 @@ use super::SdJwt;
 use super::disclosures::Hash;
 use crate::BoxError;
 use crate::clock::unix_seconds;
+use crate::credential::dcql::{self, Segment};
 use crate::credential::members::{Members, required};
 use crate::credential::{Conditions, Fault, signing};
 use crate::jose::{Header, Jws, Signer};
@@ -55,6 +56,32 @@ pub(super) fn select(token: &str, claims: &[impl AsRef<str>]) -> Result<(String,
         .map(|used| used.text);
     let parts = std::iter::once(token.issuer_signed).chain(chosen);
     Ok((parts.flat_map(|part| [part, "~"]).collect(), disclosed.hash))
+}
+
+/// The token without each disclosure that the paths do not need, such as the street where only the
+/// town is asked for, and the top-level claims that they lead into.
+pub(super) fn narrow(token: &str, paths: &[&[Segment]]) -> Result<(String, Vec<String>), Fault> {
+    let claims_of = |text: &str| Ok::<_, Fault>(SdJwt::parse(text)?.credential()?.claims);
+    let whole = claims_of(token)?;
+    let is_chosen = |name: &&String| {
+        paths
+            .iter()
+            .any(|it| it.starts_with(&[name.as_str().into()]))
+    };
+    let names = Vec::from_iter(whole.keys().filter(is_chosen).cloned());
+    let (shown, _) = select(token, &names)?;
+    let mut parts = Vec::from_iter(shown.split_inclusive('~'));
+    // A disclosure comes before those within it, so from the end each is reached after its own.
+    for place in (1..parts.len()).rev() {
+        let part = parts.remove(place);
+        let answers = claims_of(&parts.concat()).is_ok_and(|less| {
+            (paths.iter()).all(|path| dcql::select(&less, path) == dcql::select(&whole, path))
+        });
+        if !answers {
+            parts.insert(place, part);
+        }
+    }
+    Ok((parts.concat(), names))
 }
 
 impl<'a> KeyBinding<'a> {

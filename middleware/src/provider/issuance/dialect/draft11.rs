@@ -28,7 +28,7 @@ impl Wire for Draft11 {
     }
 
     fn read(&self, body: &Body) -> Result<CredentialRequest, Refusal> {
-        body.request(body.types(&["types", "type"])?)
+        body.request(body.types(["types", "type"])?)
     }
 
     fn error(&self, problem: Problem) -> &'static str {
@@ -45,7 +45,7 @@ impl Wire for Draft11 {
 
     fn offer(&self, terms: &Terms<'_>) -> Result<OfferForm, String> {
         let format = terms.kind.format.profile();
-        if !format.in_early_drafts {
+        if !format.since.is_early() {
             return Err(format!("draft 11 has no {}; use 13 or 1.0", format.title));
         }
         let grants = match terms.flow {

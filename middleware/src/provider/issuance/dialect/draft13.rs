@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 
 use super::v1::V1;
 use super::{Delivery, OfferForm, Rules, Terms, Wire};
+use crate::credential::Format;
 use crate::json::Object;
 use crate::provider::issuance::catalog::Selector;
 use crate::provider::issuance::refusal::{Problem, Refusal};
@@ -22,14 +23,13 @@ impl Wire for Draft13 {
 
     fn recognizes(&self, body: &Body) -> bool {
         body.has("credential_identifier")
-            || body.has("vct")
-            || body.has("doctype")
+            || Format::type_members().any(|name| body.has(name))
             || body.definition().is_some_and(|it| it.has("type"))
     }
 
     fn read(&self, body: &Body) -> Result<CredentialRequest, Refusal> {
         let identifier = body.text("credential_identifier")?;
-        let types = body.types(&["vct", "doctype", "type"])?;
+        let types = body.types(Format::type_members().chain(["type"]))?;
         body.request(identifier.map(Selector::Identifier).or(types))
     }
 

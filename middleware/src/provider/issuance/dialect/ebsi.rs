@@ -29,7 +29,7 @@ impl Wire for Ebsi {
 
     fn read(&self, body: &Body) -> Result<CredentialRequest, Refusal> {
         let manifest = body.text("manifest_id")?.map(Selector::Manifest);
-        body.request(body.types(&["type"])?.or(manifest))
+        body.request(body.types(["type"])?.or(manifest))
     }
 
     fn error(&self, problem: Problem) -> &'static str {
@@ -56,7 +56,7 @@ impl Wire for Ebsi {
 
     fn offer(&self, terms: &Terms<'_>) -> Result<OfferForm, String> {
         let (kind, format) = (terms.kind, terms.kind.format.profile());
-        if !format.in_early_drafts {
+        if !format.since.is_early() {
             let title = format.title;
             return Err(format!("the EBSI dialect has no {title}; use 13 or 1.0"));
         }

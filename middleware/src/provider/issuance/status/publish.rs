@@ -105,7 +105,9 @@ impl ListForm {
             Self::DidJwt(key) | Self::DidToken(key) => Some(key),
             #[cfg(feature = "json-ld")]
             Self::JsonLd(.., key) => Some(key),
-            _ => None,
+            Self::Jwt | Self::Token | Self::CertifiedToken(_) => None,
+            #[cfg(feature = "mdoc")]
+            Self::Cwt(_) => None,
         }
     }
 
@@ -115,7 +117,9 @@ impl ListForm {
             Self::CertifiedToken(tag) => Some(tag),
             #[cfg(feature = "mdoc")]
             Self::Cwt(tag) => Some(tag),
-            _ => None,
+            Self::Jwt | Self::Token | Self::DidJwt(_) | Self::DidToken(_) => None,
+            #[cfg(feature = "json-ld")]
+            Self::JsonLd(..) => None,
         }
     }
 

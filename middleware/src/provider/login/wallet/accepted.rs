@@ -76,9 +76,9 @@ impl AcceptedCredential {
         }
     }
 
-    pub(super) fn check(&self) -> Result<(), &'static str> {
+    pub(super) fn check(&self) -> Result<(), String> {
         let is_blank = |text: &String| text.trim().is_empty();
-        Err(if is_blank(&self.name) {
+        let cause = if is_blank(&self.name) {
             "needs a vct or a doctype"
         } else if is_blank(&self.trust_framework) {
             "needs a trust_framework, which says what its claims count as"
@@ -86,10 +86,14 @@ impl AcceptedCredential {
             "has an empty assurance_level; name one, or leave it out"
         } else if self.claims.as_ref().is_some_and(BTreeSet::is_empty) {
             "has an empty list of claims; name some, or leave it out"
-        } else if self.format == Format::Mdoc && !cfg!(feature = "mdoc") {
-            "is an mdoc, which needs the Cargo feature mdoc"
+        } else if let Some(feature) = self.format.profile().missing_feature {
+            &format!(
+                "has the format {}, which needs the Cargo feature {feature}",
+                self.format
+            )
         } else {
             return Ok(());
-        })
+        };
+        Err(cause.to_owned())
     }
 }

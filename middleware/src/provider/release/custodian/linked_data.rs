@@ -4,14 +4,13 @@ use tokio::task::spawn_blocking;
 
 use super::holding::{Holder, Holding};
 use crate::BoxError;
-use crate::credential::Format;
 use crate::credential::format::ldp_vc::data_integrity::Secured;
 use crate::jose::Algorithm;
 use crate::provider::release::Releases;
 
 /// Adds the IRIs of a JSON-LD credential's types, and finds out whether it can be presented.
 pub(super) async fn expand(cx: &Releases, mut holding: Holding) -> Holding {
-    if holding.format != Format::LdpVc {
+    if !holding.format.is_json_ld() {
         return holding;
     }
     let (text, contexts) = (holding.text.clone(), cx.custodian.contexts.clone());

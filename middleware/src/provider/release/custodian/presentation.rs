@@ -1,7 +1,7 @@
 //! From a chosen credential to a claim source, bound to the client and its nonce.
 
 use super::choice::Choice;
-use crate::credential::format::{PresentError, Presenter};
+use crate::credential::format::{Chosen, PresentError, Presenter};
 use crate::provider::config::Failure;
 use crate::provider::release::sources::{Body, Cleared, Occasion, Origin};
 
@@ -49,5 +49,7 @@ async fn sign(occasion: Occasion<'_>, choice: &Choice<'_>) -> Result<String, Pre
         #[cfg(feature = "json-ld")]
         contexts: &occasion.cx.custodian.contexts,
     };
-    codec.present(&holding.text, claims, &presenter).await
+    codec
+        .present(&holding.text, Chosen::Claims(claims), &presenter)
+        .await
 }

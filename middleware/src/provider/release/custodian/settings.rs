@@ -111,8 +111,13 @@ impl Settings {
             if formats.contains(&SourceFormat::Jwt) {
                 return fault("lists the format jwt, which is no credential's");
             }
-            if cfg!(not(feature = "json-ld")) && formats.contains(&SourceFormat::VpLdp) {
-                return fault("lists the format vp_ldp, which needs the feature json-ld");
+            for label in formats.iter().filter(|it| it.labels(Kind::Presentation)) {
+                if let Some(feature) = label.format().and_then(|it| it.profile().missing_feature) {
+                    let name = label.as_str();
+                    return fault(&format!(
+                        "lists the format {name}, which needs the feature {feature}"
+                    ));
+                }
             }
         }
         Ok(())

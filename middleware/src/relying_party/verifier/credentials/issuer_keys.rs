@@ -6,7 +6,6 @@ use super::faults::KeyFault;
 use super::signature::Signature;
 use crate::credential::Format;
 use crate::credential::did::{self, DidDocument, DidError, Relationship};
-use crate::credential::format::Model;
 use crate::jose::{Jws, KeySet, PublicKey};
 use crate::relying_party::{ErrorKind, TrustedIssuer, Verifier, VerifyError};
 
@@ -36,17 +35,14 @@ impl Verifier {
             return signature.verify(&keys);
         }
         // Each format has its own place for keys, and many issuers publish only the other.
-        let is_sd_jwt = match format.profile().model {
-            Model::SdJwtVc => true,
-            Model::W3c | Model::Mdoc => false,
-        };
+        let vc_first = format.profile().vc_issuer_metadata;
         // Only an issuer that says it has none falls back on the keys of its logins.
-        if is_sd_jwt && let Some(outcome) = self.check_with_vc_metadata(id, signature).await? {
+        if vc_first && let Some(outcome) = self.check_with_vc_metadata(id, signature).await? {
             return outcome;
         }
         let discovered = self.check_with_keys(issuer, |keys| signature.verify(keys));
         match discovered.await {
-            Err(error) if error.kind() == ErrorKind::IssuerUnreachable && !is_sd_jwt => {
+            Err(error) if error.kind() == ErrorKind::IssuerUnreachable && !vc_first => {
                 let outcome = self.check_with_vc_metadata(id, signature).await;
                 outcome.ok().flatten().unwrap_or(Err(error))
             }

@@ -12,7 +12,7 @@ mod conditions;
 mod embedded_proof;
 mod holder;
 mod issuer_keys;
-#[cfg_attr(not(feature = "mdoc"), path = "no_mdoc.rs")]
+#[cfg(feature = "mdoc")]
 mod mdoc;
 mod options;
 mod presentation;
@@ -147,7 +147,10 @@ impl Verifier {
                 self.check_issuer(content, &Signature::Embedded(&proof), options)
                     .await
             }
+            #[cfg(feature = "mdoc")]
             Format::Mdoc => self.signed_mdoc(text, options).await,
+            #[cfg(not(feature = "mdoc"))]
+            Format::Mdoc => Err(faults::read(crate::credential::format::mdoc::NOT_BUILT)),
         }
     }
 

@@ -3,7 +3,6 @@ use std::fmt;
 use serde_json::Value;
 
 use crate::credential::Format;
-use crate::credential::format::Model;
 use crate::credential::format::mdoc::Handover;
 use crate::jose::{PublicKey, secret};
 use crate::relying_party::{ErrorKind, VerifyError};
@@ -121,10 +120,7 @@ impl<'a> Challenge<'a> {
         format: Format,
         aud: Option<&Value>,
     ) -> Result<(), VerifyError> {
-        let aud = match format.profile().model {
-            Model::SdJwtVc => aud,
-            Model::W3c | Model::Mdoc => None,
-        };
+        let aud = aud.filter(|_| format.profile().aud_names_verifiers);
         let ours = |named: &Value| named == self.audience;
         match aud {
             Some(Value::Array(many)) if many.iter().any(ours) => Ok(()),

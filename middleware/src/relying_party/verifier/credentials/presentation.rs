@@ -74,7 +74,10 @@ impl Verifier {
                     .await
             }
             Format::SdJwtVc => self.check_key_binding(text, challenge, &options).await,
+            #[cfg(feature = "mdoc")]
             Format::Mdoc => self.check_device_response(text, challenge, &options).await,
+            #[cfg(not(feature = "mdoc"))]
+            Format::Mdoc => Err(faults::read(crate::credential::format::mdoc::NOT_BUILT)),
         }
     }
 

@@ -7,9 +7,9 @@ use super::signature::Signature;
 use super::{Circumstances, faults};
 use crate::credential::Format;
 use crate::credential::did::Relationship;
-use crate::credential::format::Securing;
 #[cfg(feature = "mdoc")]
 use crate::credential::format::mdoc::{self, CoseSignature};
+use crate::credential::format::{Securing, StatusMechanism};
 use crate::credential::status_list::{
     ListFault, Mechanism, Position, Published, Reference, Status,
 };
@@ -87,11 +87,17 @@ impl Verifier {
             options,
             ..
         } = circumstances;
-        let form = match (mechanism, format.profile().status) {
-            (Mechanism::Bitstring { .. }, _) => Form::Credential,
-            #[cfg(feature = "mdoc")]
-            (Mechanism::Token, crate::credential::format::StatusMechanism::Cwt) => Form::Cwt,
-            (Mechanism::Token, _) => Form::Jwt,
+        let form = match mechanism {
+            Mechanism::Bitstring { .. } => Form::Credential,
+            Mechanism::Token => match format.profile().status {
+                StatusMechanism::Cwt => cfg_select! {
+                    feature = "mdoc" => Form::Cwt,
+                    _ => Form::Jwt,
+                },
+                StatusMechanism::Token
+                | StatusMechanism::JwtCredential
+                | StatusMechanism::JsonLdCredential => Form::Jwt,
+            },
         };
         let key = format!("{form:?} {}", position.list);
         let fetch = || self.clone().fetch_list(position.list.clone(), form);

@@ -11,6 +11,7 @@ use serde_json::{Map, Value};
 use super::error::{Budget, name};
 use super::term::{Definitions, Term};
 use super::{Contexts, LdpError};
+use crate::credential::members::one_or_many;
 
 /// How deep contexts may refer to contexts, and terms to terms.
 pub(super) const MAX_NESTING: usize = 16;
@@ -183,10 +184,4 @@ pub(super) fn is_absolute(iri: &str) -> bool {
             && scheme.chars().all(in_scheme)
             && !rest.contains(forbidden)
     })
-}
-
-pub(super) fn one_or_many(value: &Value) -> &[Value] {
-    value
-        .as_array()
-        .map_or(std::slice::from_ref(value), Vec::as_slice)
 }

@@ -4,7 +4,7 @@ use std::time::SystemTime;
 
 use serde_json::{Map, Value, json};
 
-use super::active::{Active, is_absolute, one_or_many};
+use super::active::{Active, is_absolute};
 use super::contexts::{DATA_INTEGRITY_V1, Source};
 use super::error::{Budget, name};
 use super::shape::{VOCABULARY, escape};
@@ -12,6 +12,7 @@ use super::{DataModel, LdpError, Prover, unique};
 use crate::clock::unix_seconds;
 use crate::credential::Draft;
 use crate::credential::data_model::date_time;
+use crate::credential::members::one_or_many;
 use crate::credential::presentation::new_id;
 use crate::credential::status_list::{CONTEXT_2021, ListDraft};
 

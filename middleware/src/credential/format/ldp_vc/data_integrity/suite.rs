@@ -3,10 +3,10 @@ use std::str::FromStr;
 
 use serde_json::Value;
 
-use super::active::one_or_many;
 use super::contexts::{CONTEXT_V2, DATA_INTEGRITY, ED25519_2018, ED25519_2020};
 use crate::ConfigError;
 use crate::credential::data_model::CONTEXT_V1;
+use crate::credential::members::one_or_many;
 
 /// How a JSON-LD document is signed. Each suite needs an Ed25519 key.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

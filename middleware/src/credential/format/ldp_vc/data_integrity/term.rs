@@ -6,8 +6,9 @@ use std::sync::Arc;
 use serde_json::{Map, Value};
 
 use super::LdpError;
-use super::active::{Active, MAX_NESTING, Scope, is_absolute, next_serial, one_or_many, short};
+use super::active::{Active, MAX_NESTING, Scope, is_absolute, next_serial, short};
 use super::error::{Budget, name};
+use crate::credential::members::one_or_many;
 
 #[derive(Default)]
 pub(super) struct Term {

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use serde_json::{Map, Value};
 
-use super::active::{Active, Scope, is_absolute, one_or_many, short};
+use super::active::{Active, Scope, is_absolute, short};
 use super::canonical::{Node, Quad};
 use super::contexts::Source;
 use super::error::{Budget, name};
@@ -18,6 +18,7 @@ use super::literal::{self, RDF};
 use super::shape::Shape;
 use super::term::{Coercion, Container, Term};
 use super::{Contexts, LdpError};
+use crate::credential::members::one_or_many;
 
 const MAX_CONTEXT_BYTES: usize = 64 << 10;
 const EMBEDDED_CREDENTIAL: &str = "https://www.w3.org/2018/credentials#verifiableCredential";
