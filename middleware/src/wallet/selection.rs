@@ -123,9 +123,9 @@ fn supplies(credential: &HeldCredential, claim: &WantedClaim) -> bool {
 }
 
 impl Selection<'_> {
-    /// Each credential, with the names of the claims that would be seen. Only an SD-JWT can hold
-    /// back those that were not asked for. For the other formats, the names include what the
-    /// credential says beside its subject, such as `evidence`.
+    /// Each credential, with the names of the claims that would be seen. Only an SD-JWT or an
+    /// mdoc can hold back those that were not asked for. For the other formats, the names include
+    /// what the credential says beside its subject, such as `evidence`.
     pub fn disclosures(&self) -> impl Iterator<Item = (&HeldCredential, Vec<String>)> {
         (self.choices.iter()).map(|choice| (choice.credential, choice.revealed()))
     }

@@ -129,6 +129,7 @@ impl Format {
 }
 
 /// The reverse of [`Format::to_json`].
+#[cfg(any(feature = "openid4vp", feature = "wallet"))]
 pub(crate) fn text_of(value: &RawValue) -> String {
     serde_json::from_str(value.get()).unwrap_or_else(|_| value.get().to_owned())
 }
