@@ -171,6 +171,8 @@ impl<T: Site> Conversation<T> {
         let service = service_fn(|request| self.clone().answer(request));
         let mut http = auto::Builder::new(TokioExecutor::new());
         (http.http1().timer(TokioTimer::new()))
+            // For messages as small as a provider's, copying them is cheaper than a vectored write.
+            .writev(false)
             .header_read_timeout(self.terms.timeouts.header())
             .max_buf_size(BUFFER_BYTES);
         (http.http2().timer(TokioTimer::new()))

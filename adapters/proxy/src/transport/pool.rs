@@ -54,7 +54,8 @@ impl Pool {
     pub(super) async fn connect(&self) -> io::Result<SendRequest<Body>> {
         let connect = async {
             let stream = TokioIo::new(self.connector.connect().await?);
-            let handshake = (http1::Builder::new().max_buf_size(BUFFER_BYTES)).handshake(stream);
+            let mut http = http1::Builder::new();
+            let handshake = (http.writev(false).max_buf_size(BUFFER_BYTES)).handshake(stream);
             let (requests, connection) = handshake.await.map_err(io::Error::other)?;
             // Its errors reach the request that they concern.
             tokio::spawn(connection.with_upgrades());

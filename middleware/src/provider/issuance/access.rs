@@ -195,8 +195,7 @@ async fn ask_provider(cx: &Tokens, token: &str) -> Result<Bytes, Failure> {
     let url = (metadata.endpoints.optional.userinfo_endpoint.as_ref()).ok_or_else(|| {
         unavailable("the provider has no userinfo_endpoint, so its tokens cannot be checked".into())
     })?;
-    let mut bearer = HeaderValue::try_from(format!("Bearer {token}")).map_err(|_| unknown())?;
-    bearer.set_sensitive(true);
+    let bearer = web::sensitive(format!("Bearer {token}")).map_err(|_| unknown())?;
     let headers = HeaderMap::from_iter([(header::AUTHORIZATION, bearer)]);
     let answer = cx.upstream.get(url, headers).await.map_err(unavailable)?;
     match answer.status() {

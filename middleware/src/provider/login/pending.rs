@@ -272,8 +272,9 @@ impl Pending {
         self.stage = Stage::Ready(answer);
     }
 
-    /// To `Ended`, because the answer goes to the client.
+    /// To `Ended`, because the answer goes to the client. A second click needs no more of the request.
     pub(crate) fn end(&mut self) {
+        (self.request.replay, self.request.requested) = Default::default();
         self.stage = Stage::Ended;
     }
 }

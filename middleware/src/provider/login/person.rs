@@ -46,11 +46,7 @@ impl<'a> Person<'a> {
     /// Their records, less what the discovery document does not list.
     #[cfg(feature = "openid4vp")]
     pub(super) async fn records(&self) -> Result<Vec<Record>, Failure> {
-        match self.cx.records.supported_may_grow() {
-            // `listed` would leave out a record that such a source's lists do not show yet.
-            true => self.cx.records_of(self.subject).await,
-            false => Ok(self.cx.listed(self.whole_records().await?.to_vec())),
-        }
+        Ok(self.cx.narrowed(self.whole_records().await?.to_vec()))
     }
 
     /// Whether only records could answer the request, and they have none.

@@ -232,7 +232,7 @@ impl Arrival<'_> {
     fn is_settled(&self, pending: &Pending) -> bool {
         let policy = self.cx.clients.get(&self.client_id);
         policy.is_some_and(|it| it.consent == Consent::Granted)
-            && pending.asking == Asking::Not
+            && pending.asking() == Asking::Not
             && !pending.needs_redirect()
             && !self.cx.cooperative_host
     }

@@ -156,10 +156,13 @@ impl Releases {
     /// A person's records, less what the discovery document does not list. A list that follows the
     /// records has all that they use.
     pub(crate) async fn records_of(&self, subject: &str) -> Result<Vec<Record>, Failure> {
-        let records = self.whole_records_of(subject).await?.into_iter();
-        Ok(Vec::from_iter(
-            records.filter_map(|it| self.supported.fixed.narrow(it)),
-        ))
+        Ok(self.narrowed(self.whole_records_of(subject).await?))
+    }
+
+    /// What [`records_of`](Self::records_of) leaves of the record source's answer.
+    pub(crate) fn narrowed(&self, records: Vec<Record>) -> Vec<Record> {
+        let lists = &self.supported.fixed;
+        Vec::from_iter(records.into_iter().filter_map(|it| lists.narrow(it)))
     }
 
     /// For credentials, which the discovery document's lists do not describe.

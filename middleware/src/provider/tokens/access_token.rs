@@ -2,7 +2,7 @@
 //!
 //! The provider judges only its own tokens, and grants are stored under those.
 
-use http::{HeaderMap, HeaderValue, header, request};
+use http::{HeaderMap, header, request};
 use serde::{Deserialize, Serialize};
 
 use super::id_token::{self, Genuine};
@@ -233,9 +233,8 @@ impl Place {
     ) -> Result<(), Failure> {
         if let Some((own, _)) = self.in_header(headers) {
             let scheme = scheme.unwrap_or(own);
-            let mut value = HeaderValue::try_from(format!("{scheme} {token}"))
-                .map_err(Failure::server_error)?;
-            value.set_sensitive(true);
+            let value =
+                web::sensitive(format!("{scheme} {token}")).map_err(Failure::server_error)?;
             headers.insert(header::AUTHORIZATION, value);
         }
         if form.params.get(self.parameter()).is_some() {

@@ -1,6 +1,6 @@
 //! Tokens that the layer signed again, on their way back to a provider that knows only its own.
 
-use http::{HeaderMap, HeaderValue, header};
+use http::{HeaderMap, header};
 
 use super::{access_token, id_token};
 use crate::provider::config::Failure;
@@ -38,9 +38,7 @@ pub(crate) async fn restore(
     if let Some(token) = web::authorization(headers, "Bearer").filter(is_candidate)
         && let Some(original) = access_token::any_original(cx, token).await?
     {
-        let mut value =
-            HeaderValue::try_from(format!("Bearer {original}")).map_err(Failure::server_error)?;
-        value.set_sensitive(true);
+        let value = web::sensitive(format!("Bearer {original}")).map_err(Failure::server_error)?;
         headers.insert(header::AUTHORIZATION, value);
     }
     Ok(())

@@ -61,10 +61,7 @@ impl Terms<'_> {
     }
 
     fn vet_remote(&self, origin: Origin, remote: RemoteSource) -> Result<Cleared, Withheld> {
-        let is_secure = Url::parse(&remote.endpoint).is_ok_and(|url| {
-            url.scheme() == "https" || (url.scheme() == "http" && web::is_loopback(&url))
-        });
-        if !is_secure {
+        if !Url::parse(&remote.endpoint).is_ok_and(|url| web::is_secure(&url)) {
             return Err(Withheld::Unfit("its endpoint is not an https URL"));
         }
         let body = Body::Endpoint {
