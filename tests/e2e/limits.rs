@@ -106,7 +106,14 @@ async fn each_body_that_is_read_may_have_one_mebibyte(framework: Framework) {
 async fn a_flood_of_pending_requests_displaces_its_own_kind_and_no_grant(framework: Framework) {
     let store = MemoryStore::new().max_transient_bytes(16 << 10);
     let site = Wrapped::configured(framework, Habits::default(), |it| it.store(store)).await;
-    let asking = || site.shop.asks_for(&["given_name"]);
+    // Each request that names a value is stored by itself.
+    let mut claims = asking(&["given_name"]);
+    claims["claims"]["given_name"] = json!({"value": "Alice-Test"});
+    let asking = || {
+        site.shop
+            .authorization()
+            .with("claims", in_both(claims.clone()))
+    };
     let granted = site.log_in(&site.shop, &asking(), "alice").await;
     let slow = site.browser();
     let displaced = asking();

@@ -70,13 +70,13 @@ impl ServerKey {
 
     /// HMAC-SHA-256 over the parts, each after its length, so that no two lists collide.
     pub(crate) fn derive(&self, parts: &[&str]) -> [u8; 32] {
-        let mut context = hmac::Context::with_key(&self.key);
+        let mut message = Vec::with_capacity(parts.iter().map(|part| 8 + part.len()).sum());
         for part in parts {
-            context.update(&(part.len() as u64).to_be_bytes());
-            context.update(part.as_bytes());
+            message.extend((part.len() as u64).to_be_bytes());
+            message.extend(part.as_bytes());
         }
         let mut out = [0; 32];
-        out.copy_from_slice(context.sign().as_ref());
+        out.copy_from_slice(hmac::sign(&self.key, &message).as_ref());
         out
     }
 

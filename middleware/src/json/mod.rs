@@ -15,7 +15,7 @@ pub(crate) struct Object(IndexMap<String, Box<RawValue>>);
 
 impl Object {
     pub(crate) fn parse(bytes: &[u8]) -> Option<Self> {
-        serde_json::from_slice(bytes).ok()
+        serde_json::from_str(str::from_utf8(bytes).ok()?).ok()
     }
 
     pub(crate) fn has(&self, name: &str) -> bool {
@@ -28,7 +28,7 @@ impl Object {
 
     /// The member, if it is there and has the type.
     pub(crate) fn get<'a, T: Deserialize<'a>>(&'a self, name: &str) -> Option<T> {
-        parse(self.0.get(name)?.get()).ok()
+        parse_text(self.0.get(name)?.get()).ok()
     }
 
     pub(crate) fn set(&mut self, name: &str, value: &(impl Serialize + ?Sized)) {
@@ -57,8 +57,18 @@ pub fn parse<'a, T: Deserialize<'a>>(
     json: &'a (impl AsRef<[u8]> + ?Sized),
 ) -> serde_json::Result<T> {
     let json = json.as_ref();
-    refuse_reserved(&String::from_utf8_lossy(json))?;
-    serde_json::from_slice(json)
+    match str::from_utf8(json) {
+        Ok(text) => parse_text(text),
+        Err(_) => {
+            refuse_reserved(&String::from_utf8_lossy(json))?;
+            serde_json::from_slice(json)
+        }
+    }
+}
+
+fn parse_text<'a, T: Deserialize<'a>>(json: &'a str) -> serde_json::Result<T> {
+    refuse_reserved(json)?;
+    serde_json::from_str(json)
 }
 
 /// Serialises one of our own types, none of which can fail to serialise.

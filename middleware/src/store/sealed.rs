@@ -321,7 +321,9 @@ impl Sealed {
                 .ok()?;
             match &*json {
                 VACANT => Some(None),
-                json => serde_json::from_slice(json).ok().map(Some),
+                json => serde_json::from_str(str::from_utf8(json).ok()?)
+                    .ok()
+                    .map(Some),
             }
         };
         open().ok_or(StoreError::Unreadable(T::KIND))

@@ -1,5 +1,6 @@
 //! claimlayer's clock and store, under a test's control.
 
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime};
@@ -52,8 +53,10 @@ pub(crate) struct TestStore {
     pub(crate) switch: Switch,
     pub(super) plan: Plan,
     inner: Arc<MemoryStore>,
-    written: Arc<Mutex<Vec<u8>>>,
+    written: Arc<Mutex<Vec<Write>>>,
 }
+
+type Write = (Key, Vec<u8>);
 
 impl TestStore {
     pub(crate) fn new(clock: &TestClock) -> Self {
@@ -67,14 +70,28 @@ impl TestStore {
 
     /// Every key and value, as text where it is text.
     pub(crate) fn written(&self) -> String {
-        String::from_utf8_lossy(&self.written.lock().unwrap()).into_owned()
+        let written = self.written.lock().unwrap();
+        let bytes = (written.iter()).flat_map(|(key, value)| key.id().iter().chain(value));
+        String::from_utf8_lossy(&Vec::from_iter(bytes.copied())).into_owned()
+    }
+
+    /// The size of each item that it holds now.
+    pub(crate) async fn items(&self) -> BTreeMap<Key, usize> {
+        let (written, mut items) = (self.written.lock().unwrap().clone(), BTreeMap::new());
+        for (key, _) in written {
+            items.extend(
+                self.inner
+                    .get(&key)
+                    .await
+                    .unwrap()
+                    .map(|it| (key, it.len())),
+            );
+        }
+        items
     }
 
     fn note(&self, key: &Key, value: &[u8]) {
-        self.written
-            .lock()
-            .unwrap()
-            .extend([key.id(), value].concat());
+        self.written.lock().unwrap().push((*key, value.to_vec()));
     }
 }
 

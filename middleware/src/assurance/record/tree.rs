@@ -136,9 +136,17 @@ impl Node {
 
 impl Leaf {
     fn new(value: &Json<'_>) -> Self {
+        // Most values are texts with nothing to escape, and this allocates only once for them.
+        let plain = value
+            .as_str()
+            .filter(|text| !text.bytes().any(|it| matches!(it, ..b' ' | b'"' | b'\\')));
+        let json = match plain {
+            Some(text) => RawValue::from_string(["\"", text, "\""].concat()),
+            None => to_raw_value(value),
+        };
         Self {
             // Serialising JSON cannot fail.
-            json: to_raw_value(value).unwrap_or_default(),
+            json: json.unwrap_or_default(),
             canonical: OnceLock::new(),
         }
     }

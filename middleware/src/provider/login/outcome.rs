@@ -95,9 +95,10 @@ pub(crate) async fn release(
     held: Held,
     verdict: Verdict,
 ) -> Next {
+    let answer = conclude(cx, &pending.request, held.answer, verdict).await;
     pending.end();
     Next::Client {
-        answer: conclude(cx, &pending.request, held.answer, verdict).await,
+        answer,
         location: held.location,
     }
 }

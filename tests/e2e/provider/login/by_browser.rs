@@ -104,8 +104,11 @@ on_both! {
         let (browser, request) = (site.browser(), site.bank.asks_for(&["given_name"]));
         let callback = allow(&browser, &browser.log_in(request.url(), "alice").await).await;
 
+        // Each request that names a value is stored by itself.
+        let mut claims = asking(&["given_name"]);
+        claims["claims"]["given_name"] = json!({"value": "Somebody"});
         for _ in 0..40 {
-            get(site.shop.asks_for(&["given_name"]).url()).await;
+            get(site.shop.authorization().with("claims", in_both(claims.clone())).url()).await;
         }
 
         assert_nothing_released(&site.bank, &site.bank.redeem(&request, &callback).await).await;

@@ -48,7 +48,7 @@ on_both! {
     }
 
     async fn a_lost_request_gives_the_clients_own_nonce_and_nothing_added(framework) {
-        for length in [1, 118, 119, 4096] {
+        for length in [1, 100, 101, 118, 119, 4096] {
             let site = Wrapped::with_habits(framework, out_of_sight()).await;
             let (browser, request) = (site.browser(), site.shop.asks_for(&["given_name"]).with("nonce", "n".repeat(length)));
             let login = browser.get(request.url()).await;

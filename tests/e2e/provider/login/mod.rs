@@ -6,6 +6,7 @@ mod by_subject;
 mod pages;
 mod pushed;
 mod remembered;
+mod shared;
 mod signed;
 mod wallet;
 mod withdrawal;
