@@ -66,8 +66,8 @@ impl<'a> IdTokenOptions<'a> {
 }
 
 impl Verifier {
-    /// Checks an ID token's kind, issuer, signature, audience, times and status, resolves its
-    /// claim sources, and then checks `options`.
+    /// Checks an ID token's kind, issuer, signature, times and status, and the audience and nonce
+    /// in `options`. It then resolves its claim sources, and checks the requirements.
     ///
     /// Fetching keys needs a Tokio runtime. [`Verifier`] has an example.
     pub async fn verify_id_token(

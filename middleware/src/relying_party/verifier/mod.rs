@@ -5,7 +5,6 @@ mod access_token;
 mod builder;
 pub(super) mod credentials;
 #[cfg(feature = "openid4vp")]
-mod holder;
 mod id_token;
 mod introspection;
 mod keys;
@@ -16,6 +15,7 @@ mod signed;
 pub(super) mod sources;
 mod spellings;
 mod userinfo;
+mod wallet_identity;
 
 use std::collections::BTreeMap;
 use std::fmt;

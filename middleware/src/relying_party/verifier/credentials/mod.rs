@@ -7,6 +7,7 @@
 //! passes the text with a [`Challenge`] and [`CredentialOptions`].
 
 mod certificates;
+mod challenge;
 mod conditions;
 #[cfg_attr(not(feature = "json-ld"), path = "no_embedded_proof.rs")]
 mod embedded_proof;
@@ -23,8 +24,9 @@ mod status;
 
 use std::sync::Arc;
 
+pub use challenge::Challenge;
 pub(super) use conditions::Circumstances;
-pub use options::{Challenge, CredentialOptions};
+pub use options::CredentialOptions;
 pub use presentation::Presentation;
 pub(super) use settings::{Context, Settings};
 use signature::Signature;
