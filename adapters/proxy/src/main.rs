@@ -24,10 +24,6 @@ use clap::{Parser, Subcommand};
 use outcome::Stop;
 use runtime::block_on;
 
-/// The system's allocator took a tenth of a login's processor time.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 const CONVENTIONS: &str = "\
 Results go to standard output as JSON, and messages to standard error.
 A FILE of - is standard input.

@@ -72,6 +72,11 @@ impl RecordFile {
     /// The state as the file is now. It blocks while a changed file is read.
     fn current(&self) -> MutexGuard<'_, State> {
         let mut state = lock(&self.0.state);
+        self.follow(&mut state);
+        state
+    }
+
+    fn follow(&self, state: &mut State) {
         match state.file.change().map(|input| load(input?)) {
             Some(Ok(people)) => {
                 tally(&people, 1.0);
@@ -85,7 +90,6 @@ impl RecordFile {
             }
             None => {}
         }
-        state
     }
 }
 
@@ -98,8 +102,10 @@ impl RecordSource for RecordFile {
 
     fn supported(&self) -> Supported {
         // Waiting for a large file would hold up this thread's other requests.
-        if self.0.path.metadata().is_ok_and(|file| file.len() <= SMALL) {
-            drop(self.current());
+        if self.0.path.metadata().is_ok_and(|file| file.len() <= SMALL)
+            && let Ok(mut state) = self.0.state.try_lock()
+        {
+            self.follow(&mut state);
         }
         lock(&self.0.supported).clone()
     }

@@ -15,10 +15,14 @@ use crate::runtime;
 pub(crate) struct Workers(Vec<Arc<Handle>>);
 
 impl Workers {
-    /// The calling thread is the first of them. The others run until the process ends.
+    /// A single worker is the calling thread. Several leave that one free to accept connections,
+    /// and run until the process ends.
     pub(crate) fn start(count: usize) -> Result<Self, Stop> {
-        let mut workers = vec![Arc::new(Handle::current())];
-        for number in 1..count {
+        if count <= 1 {
+            return Ok(Self(vec![Arc::new(Handle::current())]));
+        }
+        let mut workers = Vec::new();
+        for number in 1..=count {
             let runtime = runtime::single_threaded().map_err(runtime::cannot_start)?;
             workers.push(Arc::new(runtime.handle().clone()));
             let thread = thread::Builder::new().name(format!("worker-{number}"));
