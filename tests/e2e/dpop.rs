@@ -121,6 +121,21 @@ on_both! {
         }
     }
 
+    async fn a_pushed_request_that_is_lost_is_not_taken_for_the_same_one_without_its_key(framework) {
+        let wallet = Wallet::start(framework).await;
+        let request = wallet.request();
+        let reply = wallet.post("pushed_authorization_request_endpoint", &request.params, Some(&wallet.key)).await;
+        let url = wallet.client.url_with("request_uri", reply.json()["request_uri"].as_str().unwrap());
+        let callback = wallet.site.browser().log_in(url, "alice").await;
+
+        wallet.site.store.lose_everything().await;
+        wallet.site.browser().get(wallet.request().url()).await;
+        let answer = wallet.redeem(&request, &callback, None).await;
+
+        assert_eq!(answer.status, 200);
+        assert!(wallet.site.logs.complaints().contains("request_expired"));
+    }
+
     async fn a_code_that_the_layer_has_not_seen_is_bound_too(framework) {
         let wallet = Wallet::start(framework).await;
         wallet.site.op.change(|op| op.ending = Ending::Script);

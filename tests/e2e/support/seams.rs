@@ -90,6 +90,12 @@ impl TestStore {
         items
     }
 
+    pub(crate) async fn lose_everything(&self) {
+        for key in self.items().await.keys() {
+            self.inner.take(key).await.unwrap();
+        }
+    }
+
     fn note(&self, key: &Key, value: &[u8]) {
         self.written.lock().unwrap().push((*key, value.to_vec()));
     }

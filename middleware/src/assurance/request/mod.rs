@@ -166,7 +166,7 @@ impl VerifiedClaimsRequest {
     /// Whether it names a value for anything but the kind of verification, as of a birth date or a
     /// document's number.
     #[cfg(feature = "provider")]
-    pub(crate) fn may_hold_personal_data(&self) -> bool {
+    pub(crate) fn names_personal_value(&self) -> bool {
         const KINDS: [&str; 6] = [
             "trust_framework",
             "assurance_level",
@@ -175,17 +175,18 @@ impl VerifiedClaimsRequest {
             "method",
             "signature_type",
         ];
-        fn is_personal(json: &Value) -> bool {
+        fn has_value(json: &Value, except: &[&str]) -> bool {
             match json {
-                Value::Array(items) => items.iter().any(is_personal),
+                Value::Array(items) => items.iter().any(|item| has_value(item, except)),
                 Value::Object(members) => members.iter().any(|(name, member)| match &**name {
                     "value" | "values" => true,
-                    name => !KINDS.contains(&name) && is_personal(member),
+                    "claims" | "derived_claims" => has_value(member, &[]),
+                    name => !except.contains(&name) && has_value(member, except),
                 }),
                 _ => false,
             }
         }
-        self.sources().any(is_personal)
+        self.sources().any(|source| has_value(source, &KINDS))
     }
 
     fn mentions(&self, wanted: fn(&str) -> bool) -> bool {

@@ -157,6 +157,14 @@ impl<'a> LayerNonce<'a> {
         (self.text.get(..head.len())).is_some_and(|own| secret::equal(own, &head))
     }
 
+    /// What the client sent, if that is inside it.
+    pub(super) fn into_sealed(self) -> Option<String> {
+        match self.holds {
+            Holds::Sealed(nonce) => Some(nonce),
+            Holds::Nothing | Holds::Stored | Holds::CookieTag => None,
+        }
+    }
+
     /// What the client sent. `None` if it sent none, or if a long one is lost.
     pub(crate) async fn client_nonce(&self, cx: &Grants) -> Result<Option<String>, Failure> {
         let stored = match &self.holds {

@@ -37,12 +37,15 @@ pub(crate) struct SavedRequest {
     /// `prompt=consent`.
     pub(crate) insists: bool,
     /// The id of the flow cookie, where the browser that has it may decide.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) flow: Option<String>,
     /// The nonce has arrived from a browser without that cookie.
     pub(crate) seen_elsewhere: bool,
     /// The secret of the browser's hint that consent is remembered.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) hint: Option<String>,
     /// A digest of the signed request object.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) object: Option<String>,
 }
 

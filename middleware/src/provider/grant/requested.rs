@@ -58,7 +58,7 @@ impl Requested {
         all.reduce(|first, next| Cow::Owned(first.into_owned().and(next.into_owned())))
     }
 
-    /// Whether it could be anyone's, and so may be stored where no token is needed to read it.
+    /// Whether it names no person's value, key or offer, so that other logins are likely to make it too.
     pub(crate) fn is_impersonal(&self) -> bool {
         let Self {
             id_token,
@@ -70,7 +70,7 @@ impl Requested {
             scopes: _,
         } = self;
         let mut verified = id_token.iter().chain(userinfo);
-        !verified.any(VerifiedClaimsRequest::may_hold_personal_data)
+        !verified.any(VerifiedClaimsRequest::names_personal_value)
             && sources.is_nothing()
             && credentials.is_nothing()
             && holder.is_none()

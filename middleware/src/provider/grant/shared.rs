@@ -74,7 +74,15 @@ where
             });
             (renewed, ())
         };
-        cx.store.update(digest, written, renew).await
+        if IS_GRANT {
+            // Tokens differ in their lifetimes, and a shorter one must not win a race.
+            return cx.store.update(digest, written, renew).await;
+        }
+        // Unlike a conditional write, this needs no flush.
+        match renew(cx.store.get(digest).await?) {
+            (Some(renewed), ()) => cx.store.put(digest, &renewed, written).await,
+            (None, ()) => Ok(()),
+        }
     }
 
     pub(super) async fn find<T: DeserializeOwned>(

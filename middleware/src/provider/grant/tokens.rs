@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::{RawValue, to_raw_value};
 
 use super::shared::SharedGrant;
-use super::{Grant, Grants, Nonces, SLACK};
+use super::{Grant, Grants, LayerNonce, Nonces, SLACK};
 use crate::provider::config::Failure;
 use crate::store::{Item, Key, Pool, StoreError};
 
@@ -46,6 +46,7 @@ struct Personal {
     subject: Option<String>,
     #[serde(rename = "t")]
     made_at: u64,
+    /// Left out if the provider's nonce holds it.
     #[serde(rename = "c", skip_serializing_if = "Option::is_none")]
     client_nonce: Option<String>,
     #[serde(rename = "p", skip_serializing_if = "Option::is_none")]
@@ -124,7 +125,9 @@ impl TokenGrant {
                 shared,
                 subject: self.grant.subject,
                 made_at: self.grant.made_at,
-                client_nonce: self.grant.nonces.client,
+                client_nonce: (self.grant.nonces.client).filter(|own| {
+                    sealed_in(cx, self.grant.nonces.provider.as_deref()).as_ref() != Some(own)
+                }),
                 provider_nonce: self.grant.nonces.provider,
             }),
             None => Form::Whole(Box::new(self.grant)),
@@ -247,12 +250,18 @@ impl Grants {
             subject: personal.subject,
             made_at: personal.made_at,
             nonces: Nonces {
-                client: personal.client_nonce,
+                client: (personal.client_nonce)
+                    .or_else(|| sealed_in(self, personal.provider_nonce.as_deref())),
                 provider: personal.provider_nonce,
             },
             ..shared
         }))
     }
+}
+
+/// The client's nonce inside the one that the provider got.
+fn sealed_in(cx: &Grants, provider_nonce: Option<&str>) -> Option<String> {
+    LayerNonce::read(&cx.server_key, provider_nonce?)?.into_sealed()
 }
 
 /// The access tokens that this process has lately seen a grant for.

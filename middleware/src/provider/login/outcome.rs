@@ -1,7 +1,8 @@
 //! From the provider's redirect to the client's answer: decide, hold for consent, deliver.
 //!
-//! Every flow is completed here, by [`grant`], whether its answer came in a redirect, was held for
-//! consent or was reported by the host.
+//! A request that its nonce will find gets its grant at the token endpoint. Every other is completed
+//! here, by [`grant`], whether its answer came in a redirect, was held for consent or was reported
+//! by the host.
 
 use askama::Template;
 use bytes::Bytes;

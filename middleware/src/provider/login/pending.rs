@@ -25,23 +25,25 @@ pub(crate) struct Pending {
     asking: Asking,
     stage: Stage,
     /// Only the provider knows which redirect URIs are registered, so a refusal waits for its word.
+    #[serde(skip_serializing_if = "Option::is_none")]
     refusal: Option<Failure>,
     /// Consent that a cooperative host reported.
-    #[serde(default)]
+    #[serde(skip_serializing_if = "Option::is_none")]
     reported: Option<Consented>,
     /// The same or the operator's, from release 0.1.0.
     #[serde(rename = "consented", skip_serializing_if = "Option::is_none")]
     inherited: Option<Consented>,
     /// Whose decision the submission is, for a request that has no nonce to save it under.
-    #[serde(default)]
+    #[serde(skip_serializing_if = "Option::is_none")]
     decided_by: Option<String>,
     /// The secret of the browser's hint that consent is remembered.
-    #[serde(default)]
+    #[serde(skip_serializing_if = "Option::is_none")]
     hint: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     rerun: Option<Rerun>,
-    #[serde(default)]
+    #[serde(skip_serializing_if = "Option::is_none")]
     submission: Option<Submission>,
-    #[serde(default)]
+    #[serde(skip_serializing_if = "Option::is_none")]
     wallet: Option<WalletAnswer>,
 }
 
@@ -274,7 +276,16 @@ impl Pending {
 
     /// To `Ended`, because the answer goes to the client. A second click needs no more of the request.
     pub(crate) fn end(&mut self) {
-        (self.request.replay, self.request.requested) = Default::default();
+        let request = &mut self.request;
+        (
+            request.requested,
+            request.nonces,
+            request.challenge,
+            request.replay,
+        ) = Default::default();
+        if let Some(submission) = &mut self.submission {
+            submission.decision = None;
+        }
         self.stage = Stage::Ended;
     }
 }

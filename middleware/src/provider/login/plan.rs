@@ -228,12 +228,14 @@ impl Arrival<'_> {
         })
     }
 
-    /// Whether nothing that happens in a browser can change what the request releases.
+    /// Whether nothing that happens later can change the request, or what it releases. One for
+    /// credentials may yet be tied to a key or a wallet, and must never be found without that.
     fn is_settled(&self, pending: &Pending) -> bool {
         let policy = self.cx.clients.get(&self.client_id);
         policy.is_some_and(|it| it.consent == Consent::Granted)
             && pending.asking() == Asking::Not
             && !pending.needs_redirect()
+            && !pending.request.requested.asks_for_credentials(self.cx)
             && !self.cx.cooperative_host
     }
 

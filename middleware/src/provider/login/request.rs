@@ -23,6 +23,7 @@ pub(crate) struct Request {
     #[serde(rename = "ask")]
     pub(crate) requested: Requested,
     pub(crate) provider_scope: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) purpose: Option<String>,
     pub(crate) ui_locales: Vec<String>,
     /// `prompt=none`.
@@ -32,14 +33,15 @@ pub(crate) struct Request {
     pub(crate) insists: bool,
     /// False when the nonce is the sender's choice, and so ties nothing to this browser.
     pub(crate) own_nonce: bool,
-    #[serde(default)]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) challenge: Option<String>,
     /// A digest of the request object, if the client signed one.
-    #[serde(default)]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) object: Option<String>,
     /// The query with which the request can be sent to the provider later.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) replay: Option<String>,
-    #[serde(default)]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) push: Option<Push>,
 }
 

@@ -29,7 +29,7 @@ on_both! {
         // The largest has the provider's RSA signature.
         let mut sizes = Vec::from_iter(added.into_values());
         sizes.sort_unstable();
-        assert!(matches!(sizes[..], [..150, ..280, ..650]), "{sizes:?}");
+        assert!(matches!(sizes[..], [..150, ..240, ..650]), "{sizes:?}");
     }
 
     async fn a_request_that_names_a_value_is_stored_only_under_its_own_secrets(framework) {
