@@ -1,13 +1,19 @@
 // Runs the measurements that the command line names. Start it with ../measure.
 
-import { runLoad } from '../support/load.js';
+import { runLoad, storedPerLogin } from '../support/load.js';
 import { startPostgres } from '../support/postgres.js';
 import { credentials } from './credentials.js';
 import { logins } from './logins.js';
 import { passThrough } from './pass-through.js';
 import { recordsFile } from './records-file.js';
 
-const MEASUREMENTS = { credentials, pass_through: passThrough, logins, records_file: recordsFile, load, load_postgres: loadPostgres };
+const MEASUREMENTS = { credentials, pass_through: passThrough, logins, records_file: recordsFile, stored, load, load_postgres: loadPostgres };
+
+async function stored(t) {
+  const bytes = await storedPerLogin(t, 20_000);
+  console.log('stored', (bytes / 1000).toFixed(2), 1);
+  console.error(`    ${bytes.toFixed(0)} bytes for each granted login`);
+}
 
 async function loadPostgres(t) {
   await load(t, (await startPostgres(t)).url);

@@ -85,6 +85,19 @@ export async function runLoad(t, { logins, abandoned, postgres }) {
   };
 }
 
+/** The bytes that SQLite's file has for each login of a client whose consent is granted. */
+export async function storedPerLogin(t, logins) {
+  const proxy = await startStack(t);
+  const shop = await QuickClient.discover(proxy.url, 'shop');
+  await inParallel(logins, AT_ONCE, async (n) => {
+    const tokens = await shop.logIn(inBoth(asking('given_name')), `person-${n % PEOPLE}`);
+    assert.ok(tokens.claims.verified_claims);
+  });
+  // This folds the write-ahead log into the file.
+  await proxy.stop('SIGTERM');
+  return statSync(join(proxy.folder.path, 'claimlayer.db')).size / logins;
+}
+
 async function startStack(t, store) {
   const listen = `127.0.0.1:${await freePort()}`;
   const provider = await startQuickProvider(t, `http://${listen}`);
