@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex};
 
 use claimlayer::credential::Format;
+use claimlayer::fetch::FetchPolicy;
 use claimlayer::provider::CredentialType;
 use http::StatusCode;
 
@@ -65,4 +66,40 @@ async fn a_credential_is_issued_only_while_the_registry_has_its_schema() {
     // The answer is cached.
     *answer.lock().unwrap() = (StatusCode::NOT_FOUND, "");
     assert_eq!(outcome(&uri).await, (200, None));
+}
+
+#[tokio::test]
+async fn the_registry_is_asked_for_through_the_outbound_proxy() {
+    let asked = Arc::new(Mutex::new(Vec::new()));
+    let seen = asked.clone();
+    let refuse = async move |method: http::Method, target: http::Uri| {
+        seen.lock().unwrap().push(format!("{method} {target}"));
+        StatusCode::FORBIDDEN
+    };
+    let proxy = Port::free().serve_axum(axum::Router::new().fallback(refuse));
+    // A registry at 127.0.0.1 is reached directly. This spelling of the same address is treated
+    // like any other host, and needs no name server.
+    let registry = Port::free();
+    let host = registry
+        .url()
+        .replace("http://127.0.0.1", "[::ffff:7f00:1]");
+    let diploma = CredentialType::new("Diploma", Format::JwtVc)
+        .claims(["given_name"])
+        .schema(format!("https://{host}/schemas/0x1e"));
+    let policy = FetchPolicy::new().dangerous_allow_loopback();
+    let site = Wrapped::configured(Framework::Tower, Habits::default(), |builder| {
+        builder
+            .dangerous_throwaway_status_lists()
+            .credential(diploma)
+            .schema_registry(format!("https://{host}"))
+            .fetch_policy(policy.proxy(&proxy.url))
+    });
+    let site = Issuer::around(site.await).await;
+    let token = site.token_for("Diploma", "alice").await;
+    let kind = json!({"type": format!("https://{host}/schemas/0x1e"), "format": "jwt_vc"});
+
+    let reply = site.send(&token, &site.proof().await.beside(kind)).await;
+
+    assert_refused(&reply, 503, "temporarily_unavailable");
+    assert_eq!(*asked.lock().unwrap(), [format!("CONNECT {host}")]);
 }

@@ -2,13 +2,22 @@
 
 use std::time::Duration;
 
-use claimlayer::jose::{Algorithm, Keys, SigningKey};
+use axum::Json;
+use axum::body::to_bytes;
+use axum::extract::Request;
+use axum::http::StatusCode;
+use axum::middleware::{Next, from_fn};
+use axum::response::{IntoResponse, Response};
+use claimlayer::jose::{Algorithm, Keys, PublicKey, Signer, SigningKey};
 use claimlayer::relying_party::{Login, Registration};
+use claimlayer::{BoxError, async_trait};
 use serde_json::{Value, json};
+use tokio::sync::Barrier;
 
-use super::site::Scene;
+use super::site::{Scene, Shape, verifier};
 use crate::support::{
-    Alg, Framework, Habits, Params, Reply, TestKey, get, header_of, http, unsigned, verify,
+    Alg, Browser, Framework, Habits, Params, Port, Reply, StandIn, TestClock, TestKey, get,
+    header_of, http, payload_of, unsigned, verify,
 };
 
 on_both!(
@@ -120,6 +129,99 @@ async fn the_public_keys_are_served_through_a_rotation(framework: Framework) {
         [&new_encryption["use"], &new_encryption["alg"]],
         ["enc", "ECDH-ES+A256KW"]
     );
+}
+
+#[tokio::test]
+async fn an_id_token_for_the_previous_key_opens_until_the_next_rotation() {
+    let holding = |keys: Keys| {
+        Scene::registered(Framework::Tower, |shop| {
+            shop.keys(keys).jwks_path("/jwks").encrypted_id_tokens()
+        })
+    };
+    let old = keys();
+    let before = holding(old.clone()).await;
+    let published = get(before.url("/jwks")).await.json()["keys"][1].take();
+    let to_the_old_key = |op: &mut Habits| {
+        op.encrypts_id_tokens = true;
+        op.encryption_key = Some(published.clone());
+    };
+
+    let rotated = old.rotated().unwrap();
+    let scene = holding(rotated.clone()).await;
+    scene.op.change(to_the_old_key);
+    let page = scene.browser().log_in(scene.url("/plain"), "alice").await;
+    assert_eq!(page.json()["subject"], "alice");
+
+    let scene = holding(rotated.rotated().unwrap()).await;
+    scene.op.change(to_the_old_key);
+    assert_eq!(
+        log_in(&scene).await.refusal(),
+        (502, "undecryptable".into())
+    );
+}
+
+/// A key that signs for two callers at a time, so that neither gets ahead of the other.
+struct InStep(SigningKey, Barrier);
+
+#[async_trait]
+impl Signer for InStep {
+    fn public_key(&self) -> &PublicKey {
+        self.0.public_key()
+    }
+
+    async fn sign(&self, algorithm: Algorithm, message: &[u8]) -> Result<Vec<u8>, BoxError> {
+        tokio::time::timeout(Duration::from_secs(60), self.1.wait()).await?;
+        self.0.sign(algorithm, message).await
+    }
+}
+
+/// Makes the token endpoint demand a different nonce of each DPoP key.
+async fn demand_a_nonce(request: Request, next: Next) -> Response {
+    if request.uri().path() != "/token" {
+        return next.run(request).await;
+    }
+    let proof = request.headers()["dpop"].to_str().unwrap();
+    let nonce = header_of(proof)["jwk"]["x"].take();
+    if payload_of(proof)["nonce"] != nonce {
+        let headers = [("dpop-nonce", nonce.as_str().unwrap())];
+        let error = Json(json!({"error": "use_dpop_nonce"}));
+        return (StatusCode::BAD_REQUEST, headers, error).into_response();
+    }
+    let body = to_bytes(next.run(request).await.into_body(), usize::MAX).await;
+    let mut tokens: Value = serde_json::from_slice(&body.unwrap()).unwrap();
+    tokens["token_type"] = json!("DPoP");
+    Json(tokens).into_response()
+}
+
+#[tokio::test]
+async fn concurrent_logins_each_repeat_their_request_with_the_dpop_nonce_that_they_were_given() {
+    let (clock, op_port, port) = (TestClock::new(), Port::free(), Port::free());
+    let habits = Habits {
+        public_client: "shop",
+        edit_metadata: Some(|it| {
+            it["token_endpoint_auth_methods_supported"] = json!(["private_key_jwt"]);
+        }),
+        ..Habits::default()
+    };
+    let op = StandIn::new(&op_port.url(), habits, &clock);
+    let callback = format!("{}/callback", port.url());
+    op.register("shop", &callback);
+    let _op_server = op_port.serve_axum(op.axum_routes().layer(from_fn(demand_a_nonce)));
+    // Each attempt signs a new assertion, so both nonces have arrived before either login retries.
+    let key = SigningKey::generate(Algorithm::ES256).unwrap();
+    let shop = Registration::new(&op.issuer, "shop").private_key_jwt(InStep(key, Barrier::new(2)));
+    let login = Login::builder(callback)
+        .verifier(verifier(&[&op.issuer], &clock))
+        .register(shop.dpop());
+    let site = Shape::Routes.serve(Framework::Tower, port, login.build().unwrap());
+    let log_in_as = async |user: &str| {
+        let browser = Browser::with_clock(&clock);
+        let page = browser.log_in(format!("{}/plain", site.url), user).await;
+        assert_eq!(page.status, 200, "{page:?}");
+        assert_eq!(page.json()["subject"], user);
+    };
+
+    tokio::join!(log_in_as("alice"), log_in_as("bob"));
 }
 
 #[tokio::test]

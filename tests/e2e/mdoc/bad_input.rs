@@ -79,3 +79,33 @@ async fn cbor_that_is_over_a_limit_is_refused() {
         assert_eq!(word(shown(&verifier, &text, challenge()).await), expected);
     }
 }
+
+#[tokio::test]
+async fn namespaces_are_limited_in_their_names_and_their_number() {
+    let issuer = Issuer::start().await;
+    let (verifier, response) = (issuer.verifier(), issuer.response().await);
+    let own = [b"\xa1\x77", PID.as_bytes()].concat();
+    let renamed = |length: u16| {
+        let name = vec![b'a'; length.into()];
+        [&b"\xa1\x79"[..], &length.to_be_bytes(), &name].concat()
+    };
+    let after_empty_ones = |count: u16| {
+        let mut cbor = [&b"\xb9"[..], &(count + 1).to_be_bytes()].concat();
+        for index in 0..count {
+            cbor.extend([b"\x64", format!("{index:04x}").as_bytes(), b"\x80"].concat());
+        }
+        [&cbor, &own[1..]].concat()
+    };
+
+    for (case, new, expected) in [
+        // This name is read, and is not the one that the issuer signed.
+        ("256 bytes", renamed(256), "digest_mismatch"),
+        ("257 bytes", renamed(257), "too_large"),
+        // Only the limit on CBOR items bounds their number.
+        ("1,000 more", after_empty_ones(1000), "valid"),
+        ("32,768 more", after_empty_ones(32_768), "too_large"),
+    ] {
+        let outcome = shown(&verifier, &replaced(&response, &own, &new), challenge()).await;
+        assert_eq!(word(outcome), expected, "{case}");
+    }
+}

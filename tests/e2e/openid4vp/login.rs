@@ -8,7 +8,7 @@ use claimlayer::jose::{Keys, PublicKey};
 
 use super::*;
 use crate::support::{
-    Alg, Habits, Logs, StandIn, TestKey, TestStore, Trials, get, header_of, http,
+    Alg, Habits, Logs, StandIn, TestKey, TestStore, Trials, get, header_of, http, released,
 };
 
 on_both!(
@@ -54,6 +54,34 @@ async fn a_presentation_reaches_the_handler_without_what_was_not_asked_for(frame
         200
     );
     shop.assert_logged_out().await;
+}
+
+#[tokio::test]
+async fn verified_claims_in_a_credential_are_dropped_if_the_filter_names_other_claims() {
+    let mut claims = person();
+    claims["verified_claims"] = released(json!({"family_name": "Unasked"}));
+    for (filter, expected) in [(pid(), "0"), (CredentialFilter::new(PID), "1")] {
+        let (world, port) = (World::new(), Port::free());
+        let login = world.login(&port.url(), world.signed()).build().unwrap();
+        let count = async |it: claimlayer_axum::Presented<Value>| {
+            it.credential().verified_elements().len().to_string()
+        };
+        let routes = axum::Router::new()
+            .route("/presented", axum::routing::get(count))
+            .layer(login.require(Requirements::new().presentation(filter)));
+        let shop = Shop {
+            site: port.serve_axum(routes),
+            browser: Browser::with_clock(&world.clock),
+            wallet: world.wallet(claims.clone(), json!({})),
+            world,
+        };
+        let (_, request) = shop.begin().await;
+        let everything = (shop.wallet).bind(shop.wallet.credential(), &request, json!({}));
+
+        let reply = request.send(&request.token(everything)).await;
+
+        assert_eq!(shop.come_back(&reply).await.body, expected);
+    }
 }
 
 async fn the_request_is_signed_as_haip_demands_and_has_a_key_of_its_own(framework: Framework) {

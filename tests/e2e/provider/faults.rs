@@ -14,6 +14,7 @@ use claimlayer::{BoxError, async_trait};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::sync::Notify;
+use tokio::time::timeout;
 
 use super::*;
 use crate::support::*;
@@ -75,7 +76,12 @@ async fn a_client_that_leaves_in_mid_body_has_not_spent_its_code(framework: Fram
 
     let mut connection = post_token(&site, &form, form.len() + 100).await;
     connection.shutdown().await.unwrap();
-    connection.read_to_end(&mut Vec::new()).await.ok();
+    let mut answer = Vec::new();
+    let closed = timeout(Duration::from_secs(60), connection.read_to_end(&mut answer));
+    closed
+        .await
+        .expect("the server kept the connection open")
+        .ok();
 
     assert!(site.op.received("/token").is_empty());
     let tokens = site.shop.redeem(&request, &callback).await;
@@ -99,7 +105,10 @@ async fn a_client_that_leaves_while_the_layer_waits_loses_nothing(framework: Fra
 
     faulty.set(Some(Fault::Hang));
     let connection = post_token(&site, &form, form.len()).await;
-    faulty.hanging.notified().await;
+    let hanging = timeout(Duration::from_secs(60), faulty.hanging.notified());
+    hanging
+        .await
+        .expect("the request never reached the record source");
     drop(connection);
     faulty.set(None);
 

@@ -1,11 +1,12 @@
 //! Keys and sources over real TLS.
 
 use std::net::SocketAddr;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use axum::routing::get;
 use claimlayer::fetch::FetchPolicy;
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
+use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader, copy_bidirectional};
 use tokio::net::{TcpListener, TcpStream};
 use tokio_rustls::rustls::pki_types::PrivatePkcs8KeyDer;
 use tokio_rustls::rustls::{ServerConfig, crypto};
@@ -59,6 +60,64 @@ async fn a_source_and_its_keys_come_over_tls_under_an_added_root_and_no_other() 
         let identity = verify(&verifier, &it.op.token(naming(sources))).await;
         assert_eq!(outcomes(&identity), expected, "{:?}", identity.unresolved());
     }
+}
+
+#[tokio::test]
+async fn keys_come_through_the_tunnel_of_an_outbound_proxy() {
+    let (op, root) = (KeyServer::start(), authority());
+    let listener = Tls::listen(&root, "127.0.0.1").await;
+    let address = listener.0.local_addr().unwrap();
+    let issuer = format!("https://{address}");
+    let metadata = json!({"issuer": issuer, "jwks_uri": format!("{issuer}/keys")});
+    let keys = json!({"keys": [op.key.public_jwk()]});
+    let service = axum::Router::new()
+        .route(
+            "/.well-known/openid-configuration",
+            get(metadata.to_string()),
+        )
+        .route("/keys", get(keys.to_string()));
+    tokio::spawn(axum::serve(listener, service).into_future());
+    let (proxy, asked) = proxy_to(address).await;
+    let policy = FetchPolicy::new()
+        .dangerous_allow_loopback()
+        .root_certificates(root.pem())
+        .proxy(proxy);
+    let verifier = op
+        .builder()
+        .trust(&issuer)
+        .fetch_policy(policy)
+        .build()
+        .unwrap();
+
+    let token = op.token(json!({"iss": issuer}));
+    assert_eq!(verdict(&verifier, &token).await, "valid");
+
+    let mut asked = asked.lock().unwrap();
+    asked.dedup();
+    assert_eq!(*asked, [format!("CONNECT {address} HTTP/1.1")]);
+}
+
+/// An HTTP proxy whose every tunnel leads to `target`, and the request lines that it was sent.
+async fn proxy_to(target: SocketAddr) -> (String, Arc<Mutex<Vec<String>>>) {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let url = format!("http://{}", listener.local_addr().unwrap());
+    let asked = Arc::new(Mutex::new(Vec::new()));
+    let seen = asked.clone();
+    tokio::spawn(async move {
+        while let Ok((client, _)) = listener.accept().await {
+            let seen = seen.clone();
+            tokio::spawn(async move {
+                let mut lines = BufReader::new(client).lines();
+                let first = lines.next_line().await?.unwrap_or_default();
+                seen.lock().unwrap().push(first);
+                while lines.next_line().await?.is_some_and(|it| !it.is_empty()) {}
+                let mut client = lines.into_inner();
+                client.write_all(b"HTTP/1.1 200 OK\r\n\r\n").await?;
+                copy_bidirectional(&mut client, &mut TcpStream::connect(target).await?).await
+            });
+        }
+    });
+    (url, asked)
 }
 
 fn refused() -> Value {

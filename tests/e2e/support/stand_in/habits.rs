@@ -48,6 +48,8 @@ pub(crate) struct Habits {
     /// As RFC 9068 has them.
     pub(crate) jwt_access_tokens: bool,
     pub(crate) encrypts_id_tokens: bool,
+    /// The client's public JWK for ECDH-ES+A256KW. Without it, no client can decrypt an ID token.
+    pub(crate) encryption_key: Option<Value>,
     /// Goes into every token, and every answer of UserInfo and introspection.
     pub(crate) own_verified_claims: Option<Value>,
     /// An object, whose members go into every ID token.

@@ -2,7 +2,8 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use josekit::jwe::{self, JweHeader};
+use josekit::jwe::{self, JweEncrypter, JweHeader};
+use josekit::jwk::Jwk;
 use serde_json::{Value, json};
 
 use super::{Grant, Outcome, Received, StandIn, State, json_response, oauth_error, respond};
@@ -196,8 +197,14 @@ impl State {
         let mut header = JweHeader::new();
         header.set_content_encryption("A256GCM");
         header.set_content_type("JWT");
-        let encrypter = jwe::Dir.encrypter_from_bytes([7; 32]).unwrap();
-        jwe::serialize_compact(signed.as_bytes(), &header, &encrypter).unwrap()
+        let encrypter: Box<dyn JweEncrypter> = match &self.habits.encryption_key {
+            Some(key) => {
+                let key = Jwk::from_bytes(key.to_string()).unwrap();
+                Box::new(jwe::ECDH_ES_A256KW.encrypter_from_jwk(&key).unwrap())
+            }
+            None => Box::new(jwe::Dir.encrypter_from_bytes([7; 32]).unwrap()),
+        };
+        jwe::serialize_compact(signed.as_bytes(), &header, &*encrypter).unwrap()
     }
 
     fn redeem(&mut self, client: &str, form: &Params) -> Option<Grant> {

@@ -4,6 +4,7 @@ use super::*;
 
 on_both!(
     the_wallet_is_asked_for_what_is_requested_and_allowed_and_the_person_decides,
+    verified_claims_inside_a_credential_never_reach_the_client,
     a_client_that_asks_for_the_age_gets_no_date,
     records_that_answer_spare_the_wallet_and_are_never_merged_with_it,
     each_kind_counts_as_the_operator_says_and_only_under_its_own_roots,
@@ -50,6 +51,26 @@ async fn the_wallet_is_asked_for_what_is_requested_and_allowed_and_the_person_de
     for trace in [town.site.store.written(), town.site.logs.text()] {
         assert!(!trace.contains("Carol-Test") && !trace.contains("1984-01-26"));
     }
+}
+
+async fn verified_claims_inside_a_credential_never_reach_the_client(framework: Framework) {
+    let town = Town::start(framework).await;
+    let inner = released(json!({"given_name": "Inner-Test", "birthdate": "1970-01-01"}));
+    let mut claims = person();
+    claims["verified_claims"] = inner;
+    let wallet = PidWallet::new(&town.signer, &town.site.clock, claims, json!({}));
+    let shop = &town.site.shop;
+    let request = shop.asks_for(&["given_name", "birthdate"]);
+    let visit = town.visit(request, "carol").await;
+    let asked = WalletRequest::open(&visit.page).await;
+
+    let everything = wallet.bind(wallet.credential(), &asked, json!({}));
+    let reply = asked.send(&asked.token(everything)).await;
+
+    let callback = visit.browser.get(way_back(&reply)).await;
+    let tokens = shop.redeem(&visit.request, &callback).await;
+    let expected = released(json!({"given_name": "Carol-Test", "birthdate": "1984-01-26"}));
+    assert_released(shop, &tokens, expected).await;
 }
 
 async fn a_client_that_asks_for_the_age_gets_no_date(framework: Framework) {
