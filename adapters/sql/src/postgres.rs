@@ -15,6 +15,9 @@ const CONNECTIONS: u32 = 16;
 /// Shorter than the layers' own patience, so that the log names the cause.
 pub(crate) const CONNECT_PATIENCE: Duration = Duration::from_secs(3);
 const STATEMENT_PATIENCE: Duration = Duration::from_secs(10);
+/// sqlx tests a connection when it comes back. Within this time it is not tested again, which
+/// saves a busy replica a third of its round trips. No server restarts so quickly.
+const FRESH: Duration = Duration::from_millis(20);
 
 /// Whatever the server's defaults are, a commit is flushed before it is acknowledged, and the
 /// loser of a race sees the winner's row instead of an error.
@@ -57,6 +60,15 @@ impl Postgres {
         let pool = PgPoolOptions::new()
             .max_connections(CONNECTIONS)
             .acquire_timeout(CONNECT_PATIENCE)
+            .test_before_acquire(false)
+            .before_acquire(|connection, state| {
+                Box::pin(async move {
+                    if state.idle_for > FRESH {
+                        connection.ping().await?;
+                    }
+                    Ok(true)
+                })
+            })
             .after_connect(|connection, _| {
                 Box::pin(async move { connection.execute(SESSION).await.map(drop) })
             })
