@@ -38,6 +38,7 @@ pub(crate) struct Grants {
     pub(crate) config: Arc<Config>,
     pub(crate) store: Sealed,
     pub(crate) granted: Arc<Granted>,
+    pub(crate) recent_rows: shared::RecentRows,
     pub(crate) long_nonces: Arc<LongNonceQuota>,
     pub(crate) on_release: Option<audit::Listener>,
 }

@@ -88,7 +88,7 @@ on_both! {
         assert_nothing_released(&site.shop, &site.shop.redeem(&request, &callback).await).await;
     }
 
-    async fn logins_work_at_once_after_the_store_has_lost_what_they_share(framework) {
+    async fn logins_work_a_second_after_the_store_has_lost_what_they_share(framework) {
         let site = Wrapped::start(framework).await;
         log_in(&site).await;
         let shared = site.store.items().await;
@@ -97,6 +97,7 @@ on_both! {
         for key in shared.keys() {
             claimlayer::store::Store::take(&site.store, key).await.unwrap();
         }
+        site.clock.advance(1);
 
         let userinfo = site.shop.userinfo(earlier.access_token()).await;
         assert_eq!(userinfo.get("verified_claims"), None);

@@ -130,6 +130,7 @@ impl ProviderBuilder {
         let grants = Arc::new(Grants {
             store,
             granted,
+            recent_rows: Default::default(),
             long_nonces,
             on_release: self.on_release,
             config,
