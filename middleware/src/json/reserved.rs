@@ -9,7 +9,8 @@ pub(crate) fn is_reserved(name: &str) -> bool {
 
 /// Fails if a member at any depth has such a name, however it is escaped.
 pub(crate) fn refuse_reserved(json: &str) -> serde_json::Result<()> {
-    if !json.contains('$') && !(json.contains('\\') && json.contains("\\u0024")) {
+    let has_dollar = json.contains('$') || (json.contains('\\') && json.contains("\\u0024"));
+    if !has_dollar {
         return Ok(());
     }
     let mut rest = json;

@@ -90,6 +90,10 @@ impl VerifiedClaimsRequest {
 
         let pieces = selection.into_pieces();
         if answers.len() > 1 {
+            #[expect(
+                clippy::mutable_key_type,
+                reason = "a leaf only caches what it is hashed by"
+            )]
             let mut seen = HashSet::with_capacity(answers.len());
             for answer in answers.extract_if(.., |answer| !seen.insert(answer.pieces(&pieces))) {
                 discarded(&answer, Reason::Duplicate);

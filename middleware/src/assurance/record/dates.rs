@@ -84,14 +84,24 @@ pub(super) fn is_plain_date(text: &str) -> bool {
 
 /// The same for [`time`].
 pub(super) fn is_plain_time(text: &str) -> bool {
-    let is_clock = |clock: &str| match clock.as_bytes() {
-        [b'T', hour @ .., b':', b'0'..=b'5', b'0'..=b'9', b'Z'] => match hour {
-            [b'0'..=b'1', b'0'..=b'9', rest @ ..] | [b'2', b'0'..=b'3', rest @ ..] => {
-                matches!(rest, [] | [b':', b'0'..=b'5', b'0'..=b'9'])
-            }
-            _ => false,
-        },
-        _ => false,
+    let is_clock = |clock: &str| {
+        let [
+            b'T',
+            tens,
+            ones,
+            b':',
+            b'0'..=b'5',
+            b'0'..=b'9',
+            seconds @ ..,
+            b'Z',
+        ] = clock.as_bytes()
+        else {
+            return false;
+        };
+        matches!(
+            (tens, ones),
+            (b'0'..=b'1', b'0'..=b'9') | (b'2', b'0'..=b'3')
+        ) && matches!(seconds, [] | [b':', b'0'..=b'5', b'0'..=b'9'])
     };
     (text.split_at_checked(10)).is_some_and(|(day, clock)| is_clock(clock) && is_plain_date(day))
 }

@@ -20,7 +20,7 @@ use crate::store::{Item, Pool, StoreError};
 pub(crate) struct RequestKey {
     name: String,
     /// Counts unless something is saved under the name.
-    shared: Option<Reference>,
+    shared: Option<Box<Reference>>,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -97,7 +97,7 @@ impl RequestKey {
     /// they read that.
     pub(crate) fn new(key: &ServerKey, client_id: &str, nonce: &str) -> Self {
         let (name, shared) = match LayerNonce::read(key, nonce) {
-            Some(own) => (nonce.to_owned(), own.reference),
+            Some(own) => (nonce.to_owned(), own.reference.map(Box::new)),
             None => (json::to_string(&[client_id, nonce]), None),
         };
         Self { name, shared }
@@ -105,7 +105,7 @@ impl RequestKey {
 
     pub(crate) async fn find(&self, cx: &Grants) -> Result<Option<SavedRequest>, StoreError> {
         let shared = async {
-            let Some(Reference { digest, made_at }) = &self.shared else {
+            let Some(Reference { digest, made_at }) = self.shared.as_deref() else {
                 return Ok(None);
             };
             let age = unix_millis(cx.clock.now()).saturating_sub(*made_at);
