@@ -161,7 +161,8 @@ impl ProviderBuilder {
         self
     }
 
-    /// Where pending requests and grants are kept. The default is a [`MemoryStore`].
+    /// Where pending requests and grants are kept. The default is a
+    /// [`MemoryStore`](crate::store::MemoryStore).
     pub fn store(mut self, store: impl Store) -> Self {
         self.store = Some(Arc::new(store));
         self
