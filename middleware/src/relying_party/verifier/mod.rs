@@ -4,7 +4,6 @@
 mod access_token;
 mod builder;
 pub(super) mod credentials;
-#[cfg(feature = "openid4vp")]
 mod id_token;
 mod introspection;
 mod keys;
@@ -15,6 +14,7 @@ mod signed;
 pub(super) mod sources;
 mod spellings;
 mod userinfo;
+#[cfg(feature = "openid4vp")]
 mod wallet_identity;
 
 use std::collections::BTreeMap;
